@@ -12,7 +12,7 @@ import pytest
 import tomli_w
 
 import levframe
-from levframe.engine import cache
+from levframe.engine.codegen import cache
 from levframe.engine.schedule import Schedule
 from levframe.plugin import Force, ValidityWarning, kernel, register
 

@@ -34,7 +34,7 @@ def test_bits_do_not_depend_on_companions_or_stops(paul, count, replicas):
     plan = Plan(levframe.load(paul, {**changes, "run.duration": "4 ms", "output.interval": "0.25 ms"}))
     random = np.random.default_rng(0)
     parts = np.array_split(random.permutation(replicas), min(replicas, 3))
-    edges = [stretch.start for stretch in plan.groups[0].timeline if stretch.abrupt]
+    edges = [piece.start for piece in plan.groups[0].timeline if piece.abrupt]
     stops = sorted([*edges, plan.groups[0].every, *random.integers(2500, size=12)])
     whole = record(plan).flat
     assert np.isfinite(whole).all()

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import levframe
-from levframe.engine.streams import stream_keys
+from levframe.engine.kernel.streams import stream_keys
 from levframe.plugin import Force, kernel, quantity, si
 
 MASS = 2200 * 4 / 3 * math.pi * 80e-9**3

@@ -8,7 +8,7 @@ import pytest
 
 import levframe
 from levframe.engine import Plan
-from levframe.engine.schedule import Moment
+from levframe.engine.schedule import Setup
 from levframe.physics.beams import Gaussian
 from levframe.physics.forces.electrodes import is_stable, mathieu_exponent
 from levframe.plugin import Beam, Drive, Force, kernel
@@ -34,7 +34,7 @@ def test_a_default_term_and_its_replacement_under_another_name_are_not_added(twe
     changes = {f"{path}.model": model, "particles.bead.count": 2}
     with pytest.raises(levframe.InputError, match=rf"{path}: {default} .* count twice"):
         plan(tweezer, changes)
-    Moment(levframe.load(tweezer, changes | {f"{default}.model": "none"})).refuse_twins()
+    Setup(levframe.load(tweezer, changes | {f"{default}.model": "none"})).refuse_twins()
 
 
 def test_one_effect_may_have_a_model_for_each_particle_and_serves_every_beam(tweezer):
@@ -45,9 +45,9 @@ def test_one_effect_may_have_a_model_for_each_particle_and_serves_every_beam(twe
         "dense": {"model": "beresnev", "particles": ["other"]},
         "inner": {"model": "internal_coupling", "chi": 1},
     }
-    moment = Moment(levframe.load(tweezer))
-    moment.refuse_twins()
-    assert {("baths.gas", None), ("baths.dense", None), ("forces.optical", "beams.probe")} <= moment.active()
+    setup = Setup(levframe.load(tweezer))
+    setup.refuse_twins()
+    assert {("baths.gas", None), ("baths.dense", None), ("forces.optical", "beams.probe")} <= setup.active()
 
 
 def test_a_beam_that_is_left_out_takes_its_force_and_heat_with_it(tweezer):
@@ -59,8 +59,8 @@ def test_a_beam_that_is_left_out_takes_its_force_and_heat_with_it(tweezer):
 
     scenario = levframe.load(tweezer)
     dark = Shuttered(power=0, wavelength=1e-6, waist=1e-6)
-    active = Moment(attrs.evolve(scenario, beams={**scenario.beams, "dark": dark})).active()
-    assert active == Moment(scenario).active()
+    active = Setup(attrs.evolve(scenario, beams={**scenario.beams, "dark": dark})).active()
+    assert active == Setup(scenario).active()
 
 
 def test_temperatures_beyond_the_material_warn(paul):

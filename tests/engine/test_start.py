@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import levframe
 from levframe.engine import Plan
-from levframe.engine.start import starting_state
+from levframe.engine.stepping.start import starting_state
 from levframe.plugin import si
 
 pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")

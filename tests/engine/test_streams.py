@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from levframe.engine.streams import normal_pair, radius_squared, random_bits, starting_normals, stream_keys
+from levframe.engine.kernel.streams import normal_pair, radius_squared, random_bits, starting_normals, stream_keys
 from levframe.plugin.bits import as_bits
 from levframe.plugin.jit import OPTIONS
 

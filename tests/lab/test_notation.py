@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from levframe.lab.live.notation import nudged, shown, typed, written
-from levframe.plugin.fields import Quantity
+from levframe.plugin.keys.fields import Quantity
 
 
 @pytest.mark.parametrize(

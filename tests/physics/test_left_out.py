@@ -54,7 +54,7 @@ def within(duration, words, tables, changes=None):
     """The warnings with these words, for conditions that last only so long."""
     point = Point(levframe.load(tables, changes))
     forecast = forecast_of(Findings(point, 1e-8).particles[0], point.positions[0], duration)
-    return [each for each in doubts(point.moments[0], point.schedule, "bead", forecast, 1e-8) if words in each]
+    return [each for each in doubts(point.setups[0], point.schedule, "bead", forecast, 1e-8) if words in each]
 
 
 @pytest.fixture
@@ -307,7 +307,7 @@ def test_every_warning_has_a_size(paul, tweezer):
     point = Point(levframe.load(paul, changes))
     found = [
         message
-        for use in point.moments[0].uses.values()
+        for use in point.setups[0].uses.values()
         if use.path.startswith(("baths", "beams", "forces", "feedback"))
         for message in use.term.warnings(attrs.evolve(use.settings["bead"], dt=1e-8))
     ]

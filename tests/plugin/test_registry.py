@@ -7,7 +7,7 @@ import pytest
 
 import levframe
 from levframe.plugin import InputError, register
-from levframe.plugin.errors import PluginWarning
+from levframe.plugin.keys.errors import PluginWarning
 
 PLUGIN = """
 import attrs

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import constants
 
-from levframe.plugin.fields import Quantity
-from levframe.plugin.units import COMMON, parse_quantity
+from levframe.plugin.keys.fields import Quantity
+from levframe.plugin.keys.units import COMMON, parse_quantity
 
 
 @pytest.mark.parametrize(

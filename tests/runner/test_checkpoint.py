@@ -6,7 +6,7 @@ import xarray as xr
 
 import levframe
 from levframe.engine import Plan
-from levframe.engine.ensemble import Ensemble
+from levframe.engine.stepping.ensemble import Ensemble
 from levframe.runner import checkpoint
 from levframe.runner.splitting import grid_of
 from levframe.store.contents import Columns

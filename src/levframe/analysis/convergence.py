@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import scipy.stats
 
-from levframe.engine import Plan
+from levframe.engine import Plan, integrator_of
 from levframe.plugin import InputError, ValidityWarning
 from levframe.runner import RunError, run
 from levframe.scenario import Scenario, load
@@ -92,7 +92,7 @@ def check_convergence(
     scenario = load(scenario)
     if scenario.sweep:
         raise InputError("sweep", "check one point at a time, such as the one with the fastest motion")
-    if scenario.run.integrator not in ("baoab", "euler"):
+    if not integrator_of(scenario).steps_motion:
         raise InputError("run.integrator", f"`{scenario.run.integrator}` has no fixed step to halve")
     if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):
         raise InputError("tolerance", f"must be a share between 0 and 1; got {tolerance!r}")

@@ -45,7 +45,7 @@ def _energy(origin: Origin, count: int) -> xr.Dataset:
     warm = Signal.of(recorded(result, "t_int")) if schedule.reads(("energy", "pair_energy"), ["t_int"]) else None
     frame = position.frame.isel(axis=0, drop=True).transpose("replica", "particle", missing_dims="ignore")
     bins = TimeBins(position, count, (frame.size // point.kinds.size, point.kinds.size, 2))
-    for span, ramping, constants in origin.stretches(position):
+    for span, ramping, constants in origin.pieces(position):
         width = frame.size * (20 + point.evaluator.width) + ramping * point.probes[0].constants.size
         for rows in position.rows(width, span):
             times, v = position.times(rows), velocity.systems(rows)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from levframe.plugin import InputError, Particle
-from levframe.plugin.errors import under
+from levframe.plugin.keys.errors import under
 from levframe.scenario import Scenario
 from levframe.scenario.sweep import points
 

@@ -12,20 +12,20 @@ import math
 import attrs
 import numpy as np
 
-from levframe.engine.linear import Field, Modes, Orbit, find_orbit, normal_modes
-from levframe.engine.linear.cycle import Cycle, tones
-from levframe.engine.linear.floquet import Floquet
-from levframe.engine.linear.series import Series
-from levframe.engine.linear.steady import covariance
+from levframe.engine.linearise import ForceField, Modes, Orbit, find_orbit, normal_modes
+from levframe.engine.linearise.cycle import Cycle, tones
+from levframe.engine.linearise.floquet import Floquet
+from levframe.engine.linearise.series import Series
+from levframe.engine.linearise.steady import covariance
 from levframe.engine.point import Point
 from levframe.plugin import si
 
 _LEAST_DAMPING = 1e-6  # As a share of the drive's frequency; less changes nothing.
 
 
-def field_with(point: Point, constants: np.ndarray) -> Field:
-    probe, t_int = point.probe(constants), Field.of(point).t_int
-    return Field(probe, Cycle.of(tones([probe], point.positions, t_int)), t_int)
+def field_with(point: Point, constants: np.ndarray) -> ForceField:
+    probe, t_int = point.probe(constants), ForceField.of(point).t_int
+    return ForceField(probe, Cycle.of(tones([probe], point.positions, t_int)), t_int)
 
 
 @attrs.frozen(slots=False)
@@ -35,7 +35,7 @@ class SecularFrame:
     orbit: Orbit
 
     @classmethod
-    def of(cls, field: Field, start: np.ndarray) -> "SecularFrame | None":
+    def of(cls, field: ForceField, start: np.ndarray) -> "SecularFrame | None":
         orbit = find_orbit(field, start)
         return cls(orbit) if orbit is not None and orbit.floquet.growth.max() <= 0 else None
 
@@ -97,7 +97,7 @@ class SecularFrame:
             )
         return [system.gathered(np.moveaxis(each, -1, 1)) for each in found]
 
-    def is_like(self, field: Field) -> bool:
+    def is_like(self, field: ForceField) -> bool:
         """Whether other constants, as in a pump-down, would give this frame again."""
         own, state = self.orbit.field, (self.orbit.position, self.orbit.velocity)
         clocks = [each.cycle.clock(each.probe) for each in (own, field)]

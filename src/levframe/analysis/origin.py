@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from levframe.engine import Group, Plan
-from levframe.engine.linear.blas import one_thread
+from levframe.engine.linearise.blas import one_thread
 from levframe.engine.point import Point
 from levframe.plugin import InputError
-from levframe.plugin.units import parse_quantity
+from levframe.plugin.keys.units import parse_quantity
 from levframe.runner.stored import plan_in, scenario_in
 from levframe.scenario import Scenario
 
@@ -94,19 +94,19 @@ class Origin:
             if name in self.result.coords and np.atleast_1d(self.result[name].values).tolist() != labels:
                 raise InputError(name, f"this needs every {name} of the result: select from the answer instead")
 
-    def stretches(self, signal: Signal) -> Iterator[tuple[slice, bool, Callable[[Any], np.ndarray]]]:
+    def pieces(self, signal: Signal) -> Iterator[tuple[slice, bool, Callable[[Any], np.ndarray]]]:
         """Runs of samples, whether they are in a ramp, and a function from times to constants (..., kind, row)."""
         group, member = self.group, list(self.group.points).index(self.index)
-        starts = np.array([stretch.start - 0.01 for stretch in group.timeline]) * group.dt
+        starts = np.array([piece.start - 0.01 for piece in group.timeline]) * group.dt
         edges = np.clip(np.ceil((starts - signal.start) / signal.interval), 0, signal.length).astype(int).tolist()
-        for stretch, (low, high) in zip(group.timeline, itertools.pairwise([*edges, signal.length]), strict=True):
+        for piece, (low, high) in zip(group.timeline, itertools.pairwise([*edges, signal.length]), strict=True):
 
-            def constants(time: Any, stretch: Any = stretch) -> np.ndarray:
-                slopes = 0.0 if stretch.slopes is None else stretch.slopes[member]
-                return stretch.values[member] + slopes * (np.asarray(time) / group.dt - stretch.start)[..., None, None]
+            def constants(time: Any, piece: Any = piece) -> np.ndarray:
+                slopes = 0.0 if piece.slopes is None else piece.slopes[member]
+                return piece.values[member] + slopes * (np.asarray(time) / group.dt - piece.start)[..., None, None]
 
             if low < high:
-                yield slice(low, high), stretch.slopes is not None, constants
+                yield slice(low, high), piece.slopes is not None, constants
 
 
 def at_each_point(result: xr.Dataset, function: Callable[[Origin], Any]) -> Any:

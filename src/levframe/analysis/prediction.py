@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from levframe.engine.linear import TooLarge
+from levframe.engine.linearise import TooLarge
 from levframe.plugin import InputError
 
 from .micromotion import SecularFrame, field_with
@@ -23,7 +23,7 @@ def predicted_frame(result: xr.Dataset, origin: Origin | None = None) -> Secular
         signal = Signal.of(result["time"])
         if not signal.length:
             return None
-        *_, (_, _, constants) = origin.stretches(signal)
+        *_, (_, _, constants) = origin.pieces(signal)
         field = field_with(origin.point, constants(signal.times(slice(-1, None))[0]))
         return SecularFrame.of(field, origin.point.positions)
     except (InputError, TooLarge):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from levframe.engine.linear import Field, TooLarge
+from levframe.engine.linearise import ForceField, TooLarge
 from levframe.plugin import InputError, ValidityWarning, si
 
 from .bins import TimeBins
@@ -46,11 +46,11 @@ def up_to_loss(result: xr.Dataset, modes: bool = False, bins: int | None = None)
 def secular(origin: Origin, modes: bool, count: int, doubts: list[str]) -> xr.DataArray:
     """For one sweep point. Reasons to doubt it are added to `doubts`."""
     origin.check_whole()
-    if origin.point.scenario.run.integrator == "thermal":
+    if not origin.point.integrator.moves:
         raise InputError("run.integrator", "`thermal` keeps the particles still, so their motion has no temperature")
     reader = _Reader(origin, modes, count, doubts)
     try:
-        for span, field, clock in _pieces(origin, reader.signal):
+        for span, field, clock in _halved(origin, reader.signal):
             reader.add(span, field, clock)
     except TooLarge as error:
         raise InputError("result", f"the motion cannot be linearised: {error}") from None
@@ -67,11 +67,11 @@ def secular(origin: Origin, modes: bool, count: int, doubts: list[str]) -> xr.Da
     return xr.DataArray(values, coords, dims, name="t_secular", attrs={"units": "K"})
 
 
-def _pieces(origin: Origin, signal: Signal) -> Iterator[tuple[slice, Field, Callable[[np.ndarray], np.ndarray]]]:
+def _halved(origin: Origin, signal: Signal) -> Iterator[tuple[slice, ForceField, Callable[[np.ndarray], np.ndarray]]]:
     """Runs of samples, the field in each, and a clock by which its drive has the true phase although it is chirped."""
     point, drives = origin.point, np.array(origin.point.schedule.drives, dtype=int)
     longest = max(1, math.ceil(min(point.shortest_ramp / _PIECES_OF_A_RAMP / signal.interval, signal.length)))
-    for span, ramping, constants in origin.stretches(signal):
+    for span, ramping, constants in origin.pieces(signal):
 
         def phase(time: Any, constants: Any = constants) -> np.ndarray:
             values = constants(time)
@@ -114,7 +114,7 @@ class _Reader:
         self.bins = TimeBins(self.signal, count, (origin.point.kinds.size, 3))
         self.frame: SecularFrame | None = None
 
-    def add(self, span: slice, field: Field, clock: Callable[[np.ndarray], np.ndarray]) -> None:
+    def add(self, span: slice, field: ForceField, clock: Callable[[np.ndarray], np.ndarray]) -> None:
         signals, scale = self.signals, field.mass[:, None] / si.BOLTZMANN
         if not (field.frequency or self.modes) and (name := next(iter(signals))) != "position":
             for rows in self.signal.rows(within=span):

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from levframe.plugin import InputError
-from levframe.plugin.errors import choices
-from levframe.plugin.units import parse_quantity
+from levframe.plugin.keys.errors import choices
+from levframe.plugin.keys.units import parse_quantity
 
 from .losses import announce, loss_times, survivors_only, unmarked
 

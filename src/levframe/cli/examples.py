@@ -17,7 +17,7 @@ def command(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="T
         firsts = {stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ") for stem, path in files.items()}
         print("\n".join(aligned(list(firsts.items()))))
         return
-    from levframe.plugin.errors import InputError, choices
+    from levframe.plugin.keys.errors import InputError, choices
 
     source = files.get(name.removesuffix(".toml"))
     if source is None:

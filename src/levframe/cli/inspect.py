@@ -37,6 +37,6 @@ def _kernels(scenario: "Scenario") -> str:
         for slot in group.layout.schedule.slots:
             functions = ", ".join(name for name in slot.model.kernel_functions if slot.model.function(name))
             lines.append(f"#   {slot.path}: {slot.model.model}{f' in {slot.beam}' if slot.beam else ''} ({functions})")
-        jumps = scenario.run.integrator == "linear"
+        jumps = not plan.integrator.has_kernel
         lines += "", "# `linear` jumps between samples, so it has no kernel." if jumps else group.source
     return "\n".join(lines)

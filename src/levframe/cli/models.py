@@ -19,7 +19,7 @@ def command(
     import shutil
 
     from levframe.plugin import InputError
-    from levframe.plugin.errors import choices
+    from levframe.plugin.keys.errors import choices
     from levframe.plugin.registry import registry
 
     from .catalogue import cards, place, text

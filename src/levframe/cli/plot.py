@@ -85,8 +85,8 @@ def _refuse(reason: str, **options: Any) -> None:
 
 def _at(result: "xarray.Dataset", choices_made: list[str]) -> "xarray.Dataset":
     from levframe.analysis.origin import swept
-    from levframe.plugin.errors import InputError, choices, under
-    from levframe.plugin.units import parse_quantity
+    from levframe.plugin.keys.errors import InputError, choices, under
+    from levframe.plugin.keys.units import parse_quantity
 
     for choice in choices_made:
         key, _, text = (part.strip().strip("\"'") for part in choice.partition("="))
@@ -109,8 +109,8 @@ def _at(result: "xarray.Dataset", choices_made: list[str]) -> "xarray.Dataset":
 
 
 def _between(result: "xarray.Dataset", start: str | None, stop: str | None) -> "xarray.Dataset":
-    from levframe.plugin.errors import InputError, under
-    from levframe.plugin.units import parse_quantity
+    from levframe.plugin.keys.errors import InputError, under
+    from levframe.plugin.keys.units import parse_quantity
 
     for name, text, slack in (("--start", start, -1e-12), ("--stop", stop, 1e-12)):
         if text is not None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from levframe.engine import Plan
-from levframe.engine.linear import Field
+from levframe.engine.linearise import ForceField
 from levframe.forecast.comparison import printed_window, scatter
 from levframe.forecast.settling import ON_ITS_WAY
 from levframe.plugin import si
@@ -52,7 +52,7 @@ def _some(count: int, noun: str) -> str:
 def _speed(job: Job) -> str:
     plan = job.plan
     integrator, took = plan.scenario.run.integrator, span(job.seconds)
-    if integrator in ("linear", "thermal"):
+    if not plan.integrator.steps_motion:
         return f"{integrator}: {took}, {job.share * plan.samples[-1] / job.seconds:.3g} samples per second"
     steps = sum(group.every * len(group.points) for group in plan.groups) * plan.samples[-1] * plan.replicas
     low, high = min(group.dt for group in plan.groups), max(group.dt for group in plan.groups)
@@ -78,7 +78,7 @@ def _table(job: Job, store: Store, window: range) -> list[Sequence[str]]:
     kinds = np.array([name.partition(".")[0] for name in plan.particles])
     labels = itertools.product(*(each.labels for each in plan.dimensions))
     swept = (each.path + f" ({each.unit})" * bool(each.unit) for each in plan.dimensions)
-    moves = plan.scenario.run.integrator != "thermal"
+    moves = plan.integrator.moves
     table: list[Sequence[str]] = [(*swept, "particle", *columns, *_FATES * moves, "")]
     rows_wanted = itertools.product(enumerate(labels), enumerate(plan.scenario.particles))
     for (point, place), (kind, name) in itertools.islice(rows_wanted, _MOST_ROWS):
@@ -107,14 +107,14 @@ def _chance(plan: Plan, index: int, kind: int, seconds: float) -> dict[str, tupl
     point, end = plan.points[index], plan.samples[-1] * plan.interval
     stage = max(bisect.bisect_left(point.times, end) - 1, 0)
     first = int(np.searchsorted(point.kinds, kind))
-    field = Field.at(point, point.moments[stage], point.probes[stage], plan.group_of(index).dt).alone([first])
+    field = ForceField.at(point, point.setups[stage], point.probes[stage], plan.group_of(index).dt).alone([first])
     rest = field.spread(point.positions[[first]])
     damping, noise = (field.total(name, rest).mean(axis=0)[0] for name in ("damping", "noise"))
     damping = np.maximum(damping, 1e-30)
     began_steady = plan.scenario.run.initial == "steady" and not stage
     forgotten = np.ones(3) if began_steady else -np.expm1(-damping * (end - seconds / 2 - point.times[stage]))
     steady = noise / (4 * field.mass[0] * si.BOLTZMANN * damping)
-    thermal = steady * forgotten + list(point.moments[0].particles.values())[kind].t_com * (1 - forgotten)
+    thermal = steady * forgotten + list(point.setups[0].particles.values())[kind].t_com * (1 - forgotten)
     shares = scatter(damping, seconds)
     found = {f"T_{axis} (K)": (float(thermal[n]), float(shares[n])) for n, axis in enumerate("xyz")}
     return found | {"T_com (K)": (float(thermal.mean()), float(np.linalg.norm(shares)) / 3)}

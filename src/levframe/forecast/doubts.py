@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from levframe.engine.cautions import reworded
-from levframe.engine.schedule import Moment, Schedule
+from levframe.engine.schedule import Schedule, Setup
 from levframe.plugin import Forecast, InputError
 from levframe.plugin.registry import describe_error, registry
 from levframe.scenario.schema import TERM_TABLES
@@ -38,15 +38,15 @@ def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) ->
     )
 
 
-def doubts(moment: Moment, schedule: Schedule, name: str, forecast: Forecast, dt: float) -> Iterator[str]:
+def doubts(setup: Setup, schedule: Schedule, name: str, forecast: Forecast, dt: float) -> Iterator[str]:
     """About the particle of this name."""
-    whose = f" (particle {name})" if len(moment.particles) > 1 else ""
-    forecast = attrs.evolve(forecast, run_duration=moment.scenario.run.duration)
+    whose = f" (particle {name})" if len(setup.particles) > 1 else ""
+    forecast = attrs.evolve(forecast, run_duration=setup.scenario.run.duration)
     for slot in schedule.slots:
-        for message in moment.uses[slot.key].ask("doubts", name, (forecast,), dt=dt).get(name, ()):
+        for message in setup.uses[slot.key].ask("doubts", name, (forecast,), dt=dt).get(name, ()):
             yield reworded(message, f"{slot.path}: ", whose)
-    setting = moment.setting(name)
-    for path, model in _unused(moment):
+    setting = setup.setting(name)
+    for path, model in _unused(setup):
         try:
             messages = list(model.if_left_out(setting, forecast))
         except Exception as error:  # A model that the scenario does not use must not stop it.
@@ -56,15 +56,15 @@ def doubts(moment: Moment, schedule: Schedule, name: str, forecast: Forecast, dt
             yield reworded(message, f"{path}: ", whose)
 
 
-def _unused(moment: Moment) -> Iterator[tuple[str, Any]]:
+def _unused(setup: Setup) -> Iterator[tuple[str, Any]]:
     """The models that offer a check, and that the scenario neither uses nor turns off by name.
 
     One that it gives to some particles only was kept from the others on purpose, and a second copy would count twice.
     """
-    used = [term for _, term in moment.scenario.terms()]
+    used = [term for _, term in setup.scenario.terms()]
     for provider in registry().providers:
         for table in TERM_TABLES:
             for key, model in provider.models[table].items():
-                declined = getattr(moment.scenario, table).get(key, True) is None
+                declined = getattr(setup.scenario, table).get(key, True) is None
                 if "if_left_out" in vars(model) and not declined and not any(isinstance(term, model) for term in used):
                     yield f"{table}.{key}", model

@@ -8,11 +8,11 @@ import numpy as np
 
 from levframe.engine import Group, Plan
 from levframe.engine.cautions import VOID, condensed, reworded
-from levframe.engine.layout import MOTION
-from levframe.engine.linear import Field
-from levframe.engine.linear.blas import one_thread
-from levframe.engine.linear.span import spans
-from levframe.engine.timing import DAMPING, STEPS_PER_PERIOD, dividing
+from levframe.engine.codegen.layout import MOTION
+from levframe.engine.linearise import ForceField
+from levframe.engine.linearise.blas import one_thread
+from levframe.engine.plan.stage import protocol_stages
+from levframe.engine.plan.timing import DAMPING, STEPS_PER_PERIOD, dividing
 from levframe.plugin import Caution
 
 from . import comparison
@@ -56,7 +56,7 @@ class Ending:
     def _decide(self, group: Group, systems: np.ndarray, rows: Snapshot, step: int) -> np.ndarray:
         plan = self._plan
         failed = np.isfinite(np.fmin.reduce(rows["failure_time"], axis=1))
-        if plan.scenario.run.integrator == "thermal":
+        if not plan.integrator.moves:
             bound = np.ones(rows["escape_time"].shape)  # They are held still, unless their own trap is known to fail.
             for index in set(chosen_points(plan)) & group.points.keys():
                 found = first_stage(plan, index)
@@ -67,7 +67,7 @@ class Ending:
         bound[failed[:, None] & np.isnan(rows["escape_time"])] = np.nan
         in_doubt = np.isnan(bound).any(axis=1) & ~failed & ~np.isin(systems // plan.replicas, list(self._without_wells))
         # What a protocol does after the end is no part of the run.
-        if in_doubt.any() and plan.scenario.run.integrator != "linear" and group.timeline[-1].start <= step:
+        if in_doubt.any() and plan.integrator.has_kernel and group.timeline[-1].start <= step:
             some = systems[in_doubt], part_of(rows, in_doubt), step, bound[in_doubt]
             bound[in_doubt] = looked_ahead(plan, group, *some, self._judge)
         return bound
@@ -79,9 +79,9 @@ class Ending:
         state = np.stack([rows[name] for name in (*MOTION, "escape_time")], axis=-1)
         for index, own in zip(indices.tolist(), np.split(state, firsts[1:]), strict=True):
             point, group = plan.points[index], plan.group_of(index)
-            span = [each for each in spans(group, index) if each.start <= step][-1]
-            moment = point.moments[bisect.bisect_right(point.times, (step + 0.5) * group.dt) - 1]
-            field = Field.at(point, moment, span.probe(step), group.dt)
+            stage = [each for each in protocol_stages(group, index) if each.start <= step][-1]
+            setup = point.setups[bisect.bisect_right(point.times, (step + 0.5) * group.dt) - 1]
+            field = ForceField.at(point, setup, stage.probe(step), group.dt)
             bound, any_well = fates(point, field, step * group.dt, own[..., :3], own[..., 3:6], own[..., 6])
             found.append(bound)
             if not any_well:
@@ -116,9 +116,7 @@ class Ending:
                     f"{more}. They stay in the result: `bound` marks them, to leave them out of a mean of your own",
                     VOID,
                 )
-            elif (
-                undecided and len(self._without_wells) < len(plan.points) and plan.scenario.run.integrator != "thermal"
-            ):
+            elif undecided and len(self._without_wells) < len(plan.points) and plan.integrator.moves:
                 yield Caution(
                     f"particles.{name}: {undecided:,} of {bound.size:,} are not safely within a trap, and may "
                     "yet be lost: `bound` marks them as undecided. A longer run would tell",

@@ -9,13 +9,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from levframe.engine.linear import UNSOLVED, Field, Orbit, find_orbit
-from levframe.engine.linear.depth import clearance, least_depth
-from levframe.engine.linear.equilibrium import secular_stiffness
-from levframe.engine.linear.orbit import orbit_from
+from levframe.engine.linearise import UNSOLVED, ForceField, Orbit, find_orbit
+from levframe.engine.linearise.depth import clearance, least_depth
+from levframe.engine.linearise.equilibrium import secular_stiffness
+from levframe.engine.linearise.orbit import orbit_from
+from levframe.engine.plan.traps import beam_well
 from levframe.engine.point import Point
 from levframe.engine.schedule import Slot
-from levframe.engine.traps import beam_well
 from levframe.plugin import si
 
 _SAFE = 0.9  # Of a well's depth. Radiation pressure has no potential, so the barrier is not sharp.
@@ -44,7 +44,7 @@ class _States:
 
 
 def fates(
-    point: Point, field: Field, time: float, position: np.ndarray, velocity: np.ndarray, escape_time: np.ndarray
+    point: Point, field: ForceField, time: float, position: np.ndarray, velocity: np.ndarray, escape_time: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Of shape (replica, particle), and whether there is any well. The `field` is that of the `time`."""
     any_well = False
@@ -68,14 +68,14 @@ def fates(
     return found, any_well
 
 
-def trap_fails(point: Point, field: Field, place: np.ndarray) -> bool:
+def trap_fails(point: Point, field: ForceField, place: np.ndarray) -> bool:
     """Whether one particle has something that is meant as its trap, and no well. A shallow beam is meant as light."""
-    moment, kind = point.moments[0], int(field.probe.kinds[0])
+    setup, kind = point.setups[0], int(field.probe.kinds[0])
 
     def is_meant(slot: Slot) -> bool:
         if slot.bounded_beam:
-            return beam_well(moment, field, slot, kind)[0] > _MEANT * si.BOLTZMANN * moment.gas.temperature
-        return list(moment.particles)[kind] in moment.uses[slot.key].settings
+            return beam_well(setup, field, slot, kind)[0] > _MEANT * si.BOLTZMANN * setup.gas.temperature
+        return list(setup.particles)[kind] in setup.uses[slot.key].settings
 
     if not any(map(is_meant, field.probe.schedule.having("holds"))):
         return False
@@ -90,7 +90,7 @@ def _batches(indices: np.ndarray) -> list[np.ndarray]:
     return np.split(indices, range(_BATCH, indices.size, _BATCH)) if indices.size else []
 
 
-def _held(point: Point, field: Field, index: int, states: _States) -> tuple[np.ndarray, bool]:
+def _held(point: Point, field: ForceField, index: int, states: _States) -> tuple[np.ndarray, bool]:
     """Whether each is in some well, and whether there is any."""
     position = states.position
     held, tried = np.zeros(len(position), dtype=bool), np.zeros(len(position), dtype=bool)
@@ -155,14 +155,14 @@ def _nearby_walls(orbit: Orbit, stiffness: np.ndarray, energy: float) -> float:
     return float(np.where(within, _climb(orbit.field, path, float(orbit.damping.mean())), 0.0).max(axis=0).min())
 
 
-def _climb(field: Field, path: np.ndarray, damping: float = 0.0) -> np.ndarray:
+def _climb(field: ForceField, path: np.ndarray, damping: float = 0.0) -> np.ndarray:
     """The work against the secular force up to each point of paths of shape (point, path, axis)."""
     force = field.secular_force(path[:, :, None], damping)[:, :, 0]
     work = -((force[1:] + force[:-1]) / 2 * np.diff(path, axis=0)).sum(axis=-1)
     return np.cumsum(np.concatenate([np.zeros((1, path.shape[1])), work]), axis=0)
 
 
-def _flies_away(field: Field, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+def _flies_away(field: ForceField, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     """Whether a straight flight leaves every trap's region with speed to spare, as would any flight bent aside."""
     speed = np.linalg.norm(velocity, axis=-1)
     energy = field.mass[0] * speed**2 / 2

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 from levframe.engine.cautions import VOID, reworded
-from levframe.engine.linear import Field, Orbit, TooLarge, normal_modes, steady_state
-from levframe.engine.linear.cycle import MOST_CYCLES, undeclared
-from levframe.engine.linear.heat import HOTTEST, steady_t_int
-from levframe.engine.linear.orbit import orbit_from, refine
+from levframe.engine.linearise import ForceField, Orbit, TooLarge, normal_modes, steady_state
+from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
+from levframe.engine.linearise.heat import HOTTEST, steady_t_int
+from levframe.engine.linearise.orbit import orbit_from, refine
+from levframe.engine.plan.start import start_of
 from levframe.engine.point import ANY_STEP, Point
-from levframe.engine.start import start_of
 from levframe.plugin import Caution, InputError
 
 from . import heat, loops, motion
@@ -38,10 +38,10 @@ class Findings:
 
     def __init__(self, point: Point, dt: float, stage: int = 0) -> None:
         """`stage` is the number of a moment of the point."""
-        self.point, self.moment, self.time = point, point.moments[stage], point.times[stage]
+        self.point, self.setup, self.time = point, point.setups[stage], point.times[stage]
         self.names = point.scenario.particle_names()
-        self.kinds = list(self.moment.particles)
-        self.field = Field.at(point, self.moment, point.probes[stage], dt)
+        self.kinds = list(self.setup.particles)
+        self.field = ForceField.at(point, self.setup, point.probes[stage], dt)
         self.start = start_of(point, dt)
         self.heat_flows: dict[int, HeatFlow] = {}
         self.relaxations: dict[int, Relaxation] = {}
@@ -55,7 +55,7 @@ class Findings:
         self.skipped: list[str] = []
         self.modes: list[np.ndarray] | None = []
         self.first = np.searchsorted(point.kinds, np.arange(len(self.kinds)))
-        if point.scenario.run.integrator == "thermal":
+        if not point.integrator.moves:
             found = self._held_still()
         else:
             found = self._together() if self.field.paired else self._separately()
@@ -72,7 +72,7 @@ class Findings:
         lasting = max(point.scenario.run.duration - self.time, 0.0) if stage else math.inf
         for name, index in zip(self.kinds, self.first, strict=True):
             forecast = forecast_of(self.particles[index], point.positions[index], lasting)
-            self.doubts += doubts(self.moment, point.schedule, name, forecast, dt)
+            self.doubts += doubts(self.setup, point.schedule, name, forecast, dt)
             if np.nanmin([*forecast.phonons, math.inf]) < motion.CLASSICAL and max(forecast.damping) * lasting > 1:
                 self.doubts.append(reworded(motion.quantum_limit(forecast), f"particles.{name}: "))
         self.warnings += self.doubts
@@ -114,10 +114,10 @@ class Findings:
                 yield f"{slot.path}: {text}{_IN_A_RUN}"
 
     def _given(self, name: str) -> dict[str, Any]:
-        particle = self.moment.particles[name]
-        knudsen = self.moment.gas.knudsen(particle.radius)
+        particle = self.setup.particles[name]
+        knudsen = self.setup.gas.knudsen(particle.radius)
         own = {"mass": particle.mass, "heat_capacity": particle.heat_capacity, "knudsen": knudsen}
-        return own | heat.fluorescence(self.moment, name)
+        return own | heat.fluorescence(self.setup, name)
 
     def _representatives(self) -> np.ndarray:
         """For each particle, the one that is analysed in its place."""
@@ -132,7 +132,7 @@ class Findings:
         free, stands = self._set_free(), self._representatives()
         found = {}
         for index in set(stands.tolist()):
-            field, place = Field.of(free, ANY_STEP).alone([index]), self.point.positions[[index]]
+            field, place = ForceField.of(free, ANY_STEP).alone([index]), self.point.positions[[index]]
             found[index] = self._at_rest(field, place)
             self.heat_flows[index] = held = HeatFlow(field, field.spread(place, 8), found[index]["steady_t_int"])
             kind = int(self.point.kinds[index])
@@ -146,14 +146,14 @@ class Findings:
 
     def _set_free(self) -> Point:
         """With the baths and the forces, which the thermal integrator's schedule lacks."""
-        scenario = self.moment.scenario
+        scenario = self.setup.scenario
         run = attrs.evolve(scenario.run, integrator="baoab", dt=None)
         moving = attrs.evolve(scenario, run=run, protocol=(), feedback={}, forces=dict.fromkeys(scenario.forces))
         with suppress(InputError):  # The forces need not be complete, since the run does without them.
             return Point(attrs.evolve(moving, forces=scenario.forces, feedback=scenario.feedback), self.point.pool)
         return Point(moving, self.point.pool)
 
-    def _at_rest(self, field: Field, place: np.ndarray) -> dict[str, Any]:
+    def _at_rest(self, field: ForceField, place: np.ndarray) -> dict[str, Any]:
         position = field.spread(place, 8)
         found = heat.heat_budget(field, position, steady := steady_t_int(field, position))
         return found | motion.heating_budgets(_warmed(field, [steady]), position, 0 * position)[0]
@@ -191,12 +191,12 @@ class Findings:
         except TooLarge as error:
             self.skipped.append(f"the equilibrium and the modes: {error}. Each particle is described as if alone")
         self.modes, found = None, []
-        for index, particle in zip(self.first, self.moment.particles.values(), strict=True):
+        for index, particle in zip(self.first, self.setup.particles.values(), strict=True):
             alone = self._alone(index, np.array([particle.position], dtype=float))
             found.append(alone | dict.fromkeys(_NEED_NEIGHBOURS) | {"stable": alone["stable"] and verdict})
         return [found[kind] for kind in self.point.kinds]
 
-    def _orbit(self, field: Field, start: np.ndarray) -> Orbit | None:
+    def _orbit(self, field: ForceField, start: np.ndarray) -> Orbit | None:
         """With as many of the drives as can be afforded."""
         try:
             orbit = orbit_from(self.point, field, start)
@@ -224,7 +224,7 @@ class Findings:
         if orbit.field.probe.schedule.reads(("force", "pair_force", "damping", "noise"), ["t_int"]):
             orbit = refine(_warmed(orbit.field, t_int), orbit.position) or orbit
         modes = normal_modes(orbit.floquet)
-        self.warnings += loops.doubts(self.moment, orbit.field, modes)
+        self.warnings += loops.doubts(self.setup, orbit.field, modes)
         arrays, table = motion.placement(orbit, modes), np.full((3, len(modes.frequencies)), np.nan)
         table[0] = modes.frequencies
         try:
@@ -253,6 +253,6 @@ class Findings:
         return found
 
 
-def _warmed(field: Field, t_int: list[float]) -> Field:
+def _warmed(field: ForceField, t_int: list[float]) -> ForceField:
     """At the steady internal temperatures, where there are any."""
     return attrs.evolve(field, t_int=np.where(np.isfinite(t_int) & (np.array(t_int) > 0), t_int, field.t_int))

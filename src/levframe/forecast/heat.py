@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from levframe.engine.linear import UNSOLVED, Field
-from levframe.engine.linear.depth import least_depth
-from levframe.engine.linear.heat import COLDEST, crossing, powers, steady_t_int
-from levframe.engine.linear.orbit import orbit_from
-from levframe.engine.linear.spread import scattered
+from levframe.engine.linearise import UNSOLVED, ForceField
+from levframe.engine.linearise.depth import least_depth
+from levframe.engine.linearise.heat import COLDEST, crossing, powers, steady_t_int
+from levframe.engine.linearise.orbit import orbit_from
+from levframe.engine.linearise.spread import scattered
+from levframe.engine.plan.start.covariance import steady_covariance, thermal_covariance
 from levframe.engine.point import Point
-from levframe.engine.schedule import Moment
-from levframe.engine.start.covariance import steady_covariance, thermal_covariance
+from levframe.engine.schedule import Setup
 from levframe.plugin import Caution, InputError
-from levframe.plugin.errors import under
+from levframe.plugin.keys.errors import under
 
 from .motion import SHALLOW
 from .settling import INTERNAL, HeatFlow
@@ -23,7 +23,7 @@ from .settling import INTERNAL, HeatFlow
 DIMMED = 0.05
 
 
-def lowest_t_int(field: Field, orbit: np.ndarray) -> float:
+def lowest_t_int(field: ForceField, orbit: np.ndarray) -> float:
     """Where light stops cooling, which is the limit without any other load; NaN if it does not cool at the start."""
     paths = {slot.path for slot in field.probe.schedule.having("power") if slot.beam}
 
@@ -35,7 +35,7 @@ def lowest_t_int(field: Field, orbit: np.ndarray) -> float:
     return float(np.nan_to_num(crossing(light, float(field.t_int[0]), COLDEST)))
 
 
-def heat_budget(field: Field, orbit: np.ndarray, steady: float) -> dict[str, Any]:
+def heat_budget(field: ForceField, orbit: np.ndarray, steady: float) -> dict[str, Any]:
     """For a field of one particle, whose `t_int` is the starting one."""
     return {
         "steady_t_int": steady,
@@ -56,7 +56,7 @@ def in_motion(at_rest: HeatFlow, variance: np.ndarray) -> HeatFlow:
     return HeatFlow(at_rest.field, cloud, steady_t_int(at_rest.field, cloud))
 
 
-def _dimming(field: Field, here: np.ndarray, there: np.ndarray) -> float:
+def _dimming(field: ForceField, here: np.ndarray, there: np.ndarray) -> float:
     """The largest share by which a beam's mean intensity differs between two sets of positions."""
     one, other = (
         np.array([light[..., 0].mean() for light in field.by_term("intensity", each).values()])
@@ -84,7 +84,7 @@ def dimmed(at_rest: HeatFlow, moving: HeatFlow) -> Iterator[str]:
 
 def if_it_moved(point: Point, held: HeatFlow, name: str) -> Iterator[str]:
     """What the thermal integrator gets wrong by holding a particle still, if the scenario has a trap for it."""
-    field, particle = held.field, point.moments[0].particles[name]
+    field, particle = held.field, point.setups[0].particles[name]
     try:
         orbit = orbit_from(point, field, held.position[0])
         found = orbit and (steady_covariance(orbit) or thermal_covariance(orbit, np.array([particle.t_com])))
@@ -107,10 +107,10 @@ def if_it_moved(point: Point, held: HeatFlow, name: str) -> Iterator[str]:
             )
 
 
-def fluorescence(moment: Moment, name: str) -> dict[str, Any]:
+def fluorescence(setup: Setup, name: str) -> dict[str, Any]:
     """At the starting temperature."""
-    particle = moment.particles[name]
-    beams = {key: beam for key, beam in moment.scenario.beams.items() if beam and name in (beam.particles or [name])}
+    particle = setup.particles[name]
+    beams = {key: beam for key, beam in setup.scenario.beams.items() if beam and name in (beam.particles or [name])}
     try:
         efficiency = {key: particle.cooling_efficiency(beam.wavelength, particle.t_int) for key, beam in beams.items()}
         wavelength = particle.mean_fluorescence_wavelength(particle.t_int)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from levframe.engine.linear import Field, Modes
-from levframe.engine.schedule import Moment
+from levframe.engine.linearise import ForceField, Modes
+from levframe.engine.schedule import Setup
 
 _MISTUNED = 0.05
 _TOUCHED = 0.01  # The share of a loop's damping from which a mode counts as cooled by it.
@@ -22,9 +22,9 @@ def _reach(term: Any) -> float:
     return min(reach, bandwidth / 8 if bandwidth else reach, 0.25 / (math.tau * delay) if delay else reach)
 
 
-def doubts(moment: Moment, field: Field, modes: Modes) -> Iterator[str]:
+def doubts(setup: Setup, field: ForceField, modes: Modes) -> Iterator[str]:
     for path, (damping, _) in field.equivalents.items():
-        term: Any = moment.uses[path, None].term
+        term: Any = setup.uses[path, None].term
         if not (rates := abs(damping[field.probe.kinds])).any():
             continue
         if hasattr(term, "axis") and (rates.max(axis=1) < (1 - _TOUCHED) * rates.sum(axis=1)).any():

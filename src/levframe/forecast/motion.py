@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from levframe.engine.cautions import VOID
-from levframe.engine.linear import Field, Modes, Orbit, Steady, normal_modes
-from levframe.engine.linear.depth import anharmonicity, depths, widening
-from levframe.engine.linear.equilibrium import settle
-from levframe.engine.linear.series import Series
+from levframe.engine.linearise import ForceField, Modes, Orbit, Steady, normal_modes
+from levframe.engine.linearise.depth import anharmonicity, depths, widening
+from levframe.engine.linearise.equilibrium import settle
+from levframe.engine.linearise.series import Series
+from levframe.engine.plan.start import Start
 from levframe.engine.point import Point
-from levframe.engine.start import Start
 from levframe.plugin import Caution, Forecast, si
 
 from .settling import Relaxation, axes_text
@@ -25,7 +25,7 @@ CLASSICAL = 10  # Phonons.
 _FAINT = 1e-12  # The share of a solution below which a coordinate's part in it is rounding.
 
 
-def mathieu(field: Field, position: np.ndarray, velocity: np.ndarray) -> dict[str, Any]:
+def mathieu(field: ForceField, position: np.ndarray, velocity: np.ndarray) -> dict[str, Any]:
     """a and q of r″ + (a + 2q cos 2τ) r = 0, from the mean of the one-particle stiffness and its line at the drive."""
     if not (field.cycle.tones and (tone := field.cycle.tones[0]).parametric):
         return {}
@@ -100,7 +100,7 @@ def temperatures(orbit: Orbit, modes: Modes, steady: Steady) -> dict[str, Any]:
 
 
 def heating_budgets(
-    field: Field, position: np.ndarray, velocity: np.ndarray, modes: Modes | None = None
+    field: ForceField, position: np.ndarray, velocity: np.ndarray, modes: Modes | None = None
 ) -> list[dict[str, Any]]:
     """What each source does to each particle: its damping, and its heating S/4m in three units."""
     damping, noise = (
@@ -147,7 +147,7 @@ def relaxations(
             for member in np.nonzero(members == index)[1]:
                 position[n], kinetic[n] = cloud.orbit.position[0, member], cloud.kinetic_at_start[member]
                 velocity[n], spread[n] = velocity[n] + cloud.orbit.velocity[0, member], cloud.variance[member]
-                if point.before[0] is point.moments[0] and not start.velocity[index].any():
+                if point.before[0] is point.setups[0] and not start.velocity[index].any():
                     exact[n] = cloud.kinetic[member]
     offset = (position - orbit.position[0]) ** 2 + spread
     secular = (kinetic + mass * ((velocity - orbit.velocity[0]) ** 2 + omega**2 * offset)) / np.where(omega, 2, 1)

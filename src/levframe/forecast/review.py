@@ -9,8 +9,8 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.engine.cautions import condensed, reworded, size_of, unsaid
-from levframe.engine.linear import UNSOLVED
-from levframe.engine.linear.blas import one_thread
+from levframe.engine.linearise import UNSOLVED
+from levframe.engine.linearise.blas import one_thread
 from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario
 from levframe.scenario.sweep import dimensions
@@ -63,7 +63,7 @@ def last_stage(plan: Plan, index: int) -> Findings | None:
     """The findings for what a protocol leaves at the end of the run, or is ramping to. None without a change."""
     point, group, end = plan.points[index], plan.group_of(index), plan.samples[-1] * plan.interval
     stage = bisect.bisect_left(point.times, end * (1 - 1e-9)) - 1
-    last_steps = [stretch for stretch in group.timeline if stretch.start < max(plan.samples[-1] * group.every, 1)]
+    last_steps = [piece for piece in group.timeline if piece.start < max(plan.samples[-1] * group.every, 1)]
     if last_steps[-1].slopes is not None:
         stage = min(stage + 1, len(point.times) - 1)
     if stage <= 0:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from levframe.engine.linear import Field
-from levframe.engine.linear.heat import powers
+from levframe.engine.linearise import ForceField
+from levframe.engine.linearise.heat import powers
 from levframe.plugin import Caution
 
 ON_ITS_WAY = "still on its way"
@@ -36,7 +36,7 @@ def axes_text(chosen: np.ndarray) -> str:
 class HeatFlow:
     """One particle, at positions of shape (phase, 1, axis) that stand for where it goes."""
 
-    field: Field
+    field: ForceField
     position: np.ndarray
     steady: float
 

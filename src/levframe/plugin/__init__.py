@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 from . import si
 from .curves import lookup, tabulate
-from .errors import InputError, ValidityWarning
-from .fields import Vector, direction, option, quantity
-from .files import DataFile
 from .forecast import Caution, Forecast
-from .gas import Gas
 from .hooks import hookimpl
 from .jit import kernel
+from .keys.errors import InputError, ValidityWarning
+from .keys.fields import Vector, direction, option, quantity
+from .keys.files import DataFile
 from .maths import cos, exp, log, sin
-from .matter import Material, SpectralSource
-from .particle import Particle, Shell
+from .matter.gas import Gas
+from .matter.material import Material, SpectralSource
+from .matter.particle import Particle, Shell
 from .registry import register
 from .state import Constants, Drive, State
 from .tables import Table, read_table
 from .terms import Bath, Beam, Feedback, Force, PairForce, RadiationModel, Setting, ThermalChannel
 
 if TYPE_CHECKING:
-    from .conformance import check
+    from levframe.conformance import check
 
 __all__ = [
     "Bath",
@@ -70,6 +70,6 @@ def __getattr__(name: str) -> Any:
     """Only an author's tests need `check`, so a run does not import it."""
     if name != "check":
         raise AttributeError(f"module 'levframe.plugin' has no attribute {name!r}")
-    from .conformance import check
+    from levframe.conformance import check
 
     return check

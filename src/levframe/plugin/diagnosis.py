@@ -12,7 +12,7 @@ from numba import float64, njit, types
 
 from .constants import ARRAY, DRIVE, FLAG, NUMBER, Shape, record_class
 from .jit import OPTIONS, forget_stale, reachable
-from .memory import Values
+from .jit.memory import Values
 from .registry import registry
 from .state import Phase, State
 from .terms import Term

@@ -13,10 +13,10 @@ from typing import Any, Literal, TypeVar
 import attrs
 import cattrs
 
-from .errors import InputError, choices, under
-from .fields import Unnamed
-from .files import DataFile
-from .matter import SpectralSource
+from .keys.errors import InputError, choices, under
+from .keys.fields import Unnamed
+from .keys.files import DataFile
+from .matter.material import SpectralSource
 from .registry import registry
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ import math
 
 import attrs
 
-from .fields import Vector
+from .keys.fields import Vector
 
 UNKNOWN = (math.nan,) * 3
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pluggy
 
-from .matter import Material, SpectralSource
+from .matter.material import Material, SpectralSource
 from .terms import Bath, Beam, Feedback, Force, RadiationModel, ThermalChannel
 
 hookimpl = pluggy.HookimplMarker("levframe")

@@ -12,9 +12,10 @@ import attrs
 import pluggy
 
 from . import hooks
-from .errors import InputError, PluginWarning, choices
 from .hooks import FAMILIES
 from .importing import anchor, import_file
+from .keys.errors import InputError, PluginWarning, choices
+from .matter.material import Material
 from .terms import Term
 
 
@@ -103,6 +104,13 @@ def registry() -> Registry:
     return found
 
 
+def _material(name: str) -> type[Material] | None:
+    return registry().find("materials", name) if name in registry().names("materials") else None
+
+
+Material.find = staticmethod(_material)
+
+
 def register(plugin: Any) -> None:
     """Add the models of a plugin that is not installed: a Python file's path, a module, or any object with hooks."""
     registry().register(plugin)
@@ -171,6 +179,7 @@ def describe_error(error: BaseException) -> str:
     libraries = (
         "<",
         str(Path(__file__).parent),
+        str(Path(__file__).parents[1] / "conformance"),
         str(Path(pluggy.__file__).parent),
         str(Path(metadata.__file__).parents[1]),
     )

@@ -13,12 +13,12 @@ import attrs
 import numpy as np
 
 from .curves import lookup, tabulate
-from .errors import InputError
-from .fields import Vector, direction, option, quantity
 from .forecast import Forecast
-from .gas import Gas
 from .jit import kernel, names_read
-from .particle import Particle
+from .keys.errors import InputError
+from .keys.fields import Vector, direction, option, quantity
+from .matter.gas import Gas
+from .matter.particle import Particle
 from .state import Constants, State
 
 FAST_STATE = frozenset({"t", "x", "y", "z", "vx", "vy", "vz", "grad_x", "grad_y", "grad_z", "cos", "sin"})

@@ -21,7 +21,7 @@ from levframe.store.backup import PHYSICS
 from levframe.store.inventory import Inventory
 from levframe.store.writing import ColumnWriter
 
-from . import parcel
+from . import worker_models
 from .job import RunError
 from .ledger import Ledger
 from .part import Mark, Part
@@ -138,7 +138,7 @@ def _plan(writer: ColumnWriter, plugins: bytes) -> Plan:
     with _planning:
         if writer.token not in _plans:
             path, attributes = writer.path, folder.read_attributes(writer.path)
-            sent = parcel.unwrap(plugins)
+            sent = worker_models.unwrap(plugins)
             others = [each for each in inputs.read_models(path) if (each["family"], each["model"]) not in sent]
             check_provenance(path, attributes, others)
             plan = plan_in(attributes, scenario_in(attributes, path))

@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from levframe.engine import Buffer, Plan, stepper
-from levframe.engine.layout import MOTION, heat_variable, triple
-from levframe.engine.probe import Probe
+from levframe.engine.codegen.layout import MOTION, heat_variable, triple
+from levframe.engine.point.probe import Probe
 from levframe.plugin import DataFile
 from levframe.plugin.terms import Term
 from levframe.scenario.document import files_of
@@ -120,12 +120,12 @@ class _Witness:
     def _probes(self, step: int) -> list[Probe]:
         """Where two stretches of a ramp meet, the kernel still had the tables of the first."""
         timeline, member = self._group.timeline, list(self._group.points).index(self._index)
-        last = bisect.bisect_right(timeline, step, key=lambda stretch: stretch.start) - 1
+        last = bisect.bisect_right(timeline, step, key=lambda piece: piece.start) - 1
         first = last - (timeline[last].start == step and not timeline[last].abrupt)
         found = []
-        for stretch in timeline[first : last + 1]:
-            slopes = 0.0 if stretch.slopes is None else stretch.slopes[member]
-            found.append(self._point.probe(stretch.values[member] + slopes * (step - stretch.start)))
+        for piece in timeline[first : last + 1]:
+            slopes = 0.0 if piece.slopes is None else piece.slopes[member]
+            found.append(self._point.probe(piece.values[member] + slopes * (step - piece.start)))
         return found
 
     def _states(self) -> Iterator[tuple[int, _State]]:
@@ -138,7 +138,7 @@ class _Witness:
         moving = self._point.schedule.reads(["power"], triple("v"))
         if group.layout.filtered or not arrays.keys() >= {"position", "t_int", *["velocity"] * moving}:
             return
-        stages = [stretch.start // group.every + 1 - first for stretch in group.timeline if stretch.abrupt]
+        stages = [piece.start // group.every + 1 - first for piece in group.timeline if piece.abrupt]
         for row in sorted({*np.linspace(0, self._count - 1, _SAMPLES, dtype=int).tolist(), *stages}):
             if 0 <= row < self._count:
                 position, t_int = (self._recorded(name, range(row, row + 1))[0] for name in ("position", "t_int"))
@@ -171,7 +171,7 @@ class _Witness:
 
     def force_changes(self) -> Iterator[str]:
         state, rows, dt = self._saved, self._rows, self._group.dt
-        if state is None or "fx" not in rows or self._plan.scenario.run.integrator == "thermal":
+        if state is None or "fx" not in rows or not self._plan.integrator.moves:
             return
         stored = _stacked(rows, triple("f")) - (_stacked(rows, triple("feedback_")) if "feedback_x" in rows else 0.0)
         probes, t = self._probes(state.step), state.step * dt
@@ -206,7 +206,7 @@ class _Witness:
     def replayed_changes(self) -> Iterator[str]:
         """Where the terms' own numbers were not recorded, run the beginning again, and compare what they did."""
         plan, group = self._plan, self._group
-        linear = plan.scenario.run.integrator == "linear"
+        linear = not plan.integrator.has_kernel
         cost = (1 if linear else group.every) * len(plan.points) * len(plan.particles)
         count = min(self._count, _REPLAYED_SAMPLES, int(_REPLAYED_STEPS // cost) + 1 - plan.samples.start)
         if count < 1 or plan.samples[count - 1] == 0:
@@ -219,7 +219,7 @@ class _Witness:
         if self._saved and self._saved.step == again.step:
             pairs.setdefault("t_int", (self._saved.t_int[None], again.snapshot()["t_int"]))
         if "t_int" in pairs:
-            start = np.array([each.t_int for each in self._point.moments[0].particles.values()])[self._point.kinds]
+            start = np.array([each.t_int for each in self._point.setups[0].particles.values()])[self._point.kinds]
             stored, now = (each - start for each in pairs["t_int"])
             self.seen.update(self._flows)
             if _has_strayed(stored, now, 1e-10 * start):

@@ -120,7 +120,7 @@ class Job:
             saved = snapshots_of(pack(self.plan, self.ledger.marks))
             self._ending = Ending(self.plan, saved, self.plan.samples[-1], self._printed_t_kin())
             found += self._ending.warnings
-            if self.plan.scenario.run.integrator == "linear":
+            if not self.plan.integrator.has_kernel:
                 found += _range_warnings(self.plan, saved)
         if any(message.startswith("run.dt:") for message in self.output.attributes["warnings"]):
             found = [message for message in found if not message.startswith("run.dt:")]

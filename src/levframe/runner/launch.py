@@ -17,7 +17,7 @@ from levframe.store.backup import PHYSICS
 from levframe.store.contents import Columns
 from levframe.store.writing import Store
 
-from . import cluster, parcel, threads
+from . import cluster, threads, worker_models
 from .cautions import warn
 from .checkpoint import unpack
 from .evidence import check_evidence
@@ -185,7 +185,7 @@ def _blamed_on(path: Path) -> Iterator[None]:
 
 def _prepare(plan: Plan, shown: bool) -> None:
     """This finds the mistakes in plugins, and the motion that cannot be linearised."""
-    if plan.scenario.run.integrator == "linear":
+    if not plan.integrator.has_kernel:
         with Progress("linearising", shown, logged_after=2):
             for system in range(0, plan.systems, plan.replicas):
                 stepper(plan, [system])
@@ -204,7 +204,7 @@ def _ready(plan: Plan, means: Means) -> Iterator[Any]:
     else:
         with cluster.connected(means.scheduler) as client:
             _prepare(plan, means.progress)
-            yield client, parcel.wrap(plan)
+            yield client, worker_models.wrap(plan)
 
 
 def _write(store: Store, ledger: Ledger, applied: Applied, changes: dict[str, Any], remote: Any, means: Means) -> Job:

@@ -16,8 +16,8 @@ import attrs
 import numpy as np
 
 from levframe.engine import Plan
-from levframe.engine.probe import Probe
-from levframe.engine.schedule import PARTICLE_ROWS, Moment, Slot
+from levframe.engine.point.probe import Probe
+from levframe.engine.schedule import PARTICLE_ROWS, Setup, Slot
 from levframe.plugin import InputError
 from levframe.plugin.constants import ARRAY, NUMBER, row_names
 from levframe.plugin.jit import identity
@@ -88,8 +88,8 @@ class Physics:
         slots, history = point.schedule.slots, tracks(point.scenario)
         probe = point.probes[0]
         if history or any(slot.path.startswith("feedback") for slot in slots):  # A controller needs the true step.
-            moment = Moment(scenario_at(point.scenario, history, time))
-            probe = point.probe(point.constants(moment, plan.group_of(index).dt))
+            setup = Setup(scenario_at(point.scenario, history, time))
+            probe = point.probe(point.constants(setup, plan.group_of(index).dt))
         rows = point.schedule.rows
         if point.schedule not in self._terms:
             self._terms[point.schedule] = [_PARTICLE, *map(_described, slots)]

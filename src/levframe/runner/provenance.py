@@ -54,17 +54,17 @@ def mixed_versions(attributes: Mapping[str, Any], other: str) -> str:
 class Provenance:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._moments = [moment for point in plan.points for moment in point.moments]
+        self._setups = [setup for point in plan.points for setup in point.setups]
 
     @functools.cached_property
     def scenario(self) -> Scenario:
         """The plan's, with each value of a material or the gas filled in that no sweep or protocol makes differ."""
         given = self._plan.scenario
         particles = {
-            name: _filled(particle, [moment.particles[name] for moment in self._moments])
+            name: _filled(particle, [setup.particles[name] for setup in self._setups])
             for name, particle in given.particles.items()
         }
-        gas = _filled(given.gas, [each.gas for each in self._moments])
+        gas = _filled(given.gas, [each.gas for each in self._setups])
         sweep = {each.path: list(each.values) for each in self._plan.dimensions}  # With the files that it names.
         return attrs.evolve(given, particles=particles, gas=gas, sweep=sweep)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.scenario.protocol import Track, tracks
-from levframe.store.contents import LOST_AT, Contents, Field
+from levframe.store.contents import LOST_AT, Contents, StoredArray
 
 from .provenance import Provenance
 
@@ -47,31 +47,31 @@ def contents_of(plan: Plan, applied: Applied | None = None) -> Contents:
     """`applied` gives the protocol's variables. Nothing here grows with the replicas but their labels."""
     swept = tuple(each.path for each in plan.dimensions)
     each_particle = (*swept, "replica", "particle")
-    coordinates = [Field(each.path, (each.path,), each.unit, np.array(each.labels)) for each in plan.dimensions]
+    coordinates = [StoredArray(each.path, (each.path,), each.unit, np.array(each.labels)) for each in plan.dimensions]
     coordinates += (
-        Field("replica", ("replica",), "", np.arange(plan.replicas)),
-        Field("particle", ("particle",), "", np.array(plan.particles)),
-        Field("axis", ("axis",), "", np.array(["x", "y", "z"])),
+        StoredArray("replica", ("replica",), "", np.arange(plan.replicas)),
+        StoredArray("particle", ("particle",), "", np.array(plan.particles)),
+        StoredArray("axis", ("axis",), "", np.array(["x", "y", "z"])),
     )
     sizes = {field.name: len(field.values) for field in coordinates if field.values is not None}
     fields = [
-        Field(each.name, ("time", *each_particle, *["axis"] * each.vector), each.units) for each in plan.variables
+        StoredArray(each.name, ("time", *each_particle, *["axis"] * each.vector), each.units) for each in plan.variables
     ]
-    fields.append(Field("escape_time", each_particle, "s"))
+    fields.append(StoredArray("escape_time", each_particle, "s"))
     if not plan.format_1:
-        fields += Field("bound", each_particle, ""), Field(LOST_AT, each_particle, "s")
+        fields += StoredArray("bound", each_particle, ""), StoredArray(LOST_AT, each_particle, "s")
     if swept:
         steps = {index: group.dt for group in plan.groups for index in group.points}
         fields += (
-            Field("failure_time", each_particle, "s"),
-            Field("failed", swept, "", kind="b"),
-            Field("dt", swept, "s", np.array([steps[index] for index in range(len(plan.points))])),
+            StoredArray("failure_time", each_particle, "s"),
+            StoredArray("failed", swept, "", kind="b"),
+            StoredArray("dt", swept, "s", np.array([steps[index] for index in range(len(plan.points))])),
         )
     for name, track in (applied.examples if applied else {}).items():
         items = {"axis" if size == 3 else f"item_of_{size}": size for size in track.initial.shape}
         sizes |= items
-        fields.append(Field(name, ("time", *swept, *items), track.unit))
-    return Contents((*fields, Field("time", ("time",), "s"), *coordinates), sizes, plan.samples, plan.interval)
+        fields.append(StoredArray(name, ("time", *swept, *items), track.unit))
+    return Contents((*fields, StoredArray("time", ("time",), "s"), *coordinates), sizes, plan.samples, plan.interval)
 
 
 def to_dataset(plan: Plan, arrays: Mapping[str, np.ndarray], samples: range | None = None) -> "xarray.Dataset":

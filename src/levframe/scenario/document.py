@@ -7,7 +7,7 @@ import attrs
 
 from levframe.plugin import DataFile, Gas, InputError, Particle
 from levframe.plugin.entries import Reader, from_table, model_from_table, to_table
-from levframe.plugin.errors import choices, under
+from levframe.plugin.keys.errors import choices, under
 
 from .schema import DEFAULT_BEAM, DEFAULT_RADIATION, DEFAULT_TERMS, TERM_TABLES, Output, Run, Scenario, Step
 

@@ -8,8 +8,8 @@ import attrs
 
 from levframe.plugin import InputError
 from levframe.plugin.entries import Reader, from_table, keys_of
-from levframe.plugin.errors import choices, under
-from levframe.plugin.fields import Quantity, Unnamed
+from levframe.plugin.keys.errors import choices, under
+from levframe.plugin.keys.fields import Quantity, Unnamed
 from levframe.plugin.registry import registry
 
 from .document import NAMED_TABLES, TABLES, build_entry, entry_table

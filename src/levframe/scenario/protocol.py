@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from levframe.plugin import InputError
-from levframe.plugin.errors import under
+from levframe.plugin.keys.errors import under
 
 from .paths import covers, find, override
 from .schema import Scenario, Step

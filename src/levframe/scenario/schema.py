@@ -20,8 +20,8 @@ from levframe.plugin import (
     quantity,
 )
 from levframe.plugin.entries import model_from_table
-from levframe.plugin.errors import choices, under
 from levframe.plugin.hooks import FAMILIES
+from levframe.plugin.keys.errors import choices, under
 from levframe.plugin.registry import registry
 from levframe.plugin.terms import Term
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from levframe.plugin import DataFile, InputError
 from levframe.plugin.entries import Reader, from_table, to_table
-from levframe.plugin.errors import choices, under
+from levframe.plugin.keys.errors import choices, under
 
 from .paths import covers, find, override
 from .schema import RANGE_KEYS, Scenario

@@ -12,8 +12,8 @@ import tomli_w
 
 from levframe.plugin import DataFile, InputError
 from levframe.plugin.entries import Reader
-from levframe.plugin.errors import under
-from levframe.plugin.units import as_text
+from levframe.plugin.keys.errors import under
+from levframe.plugin.keys.units import as_text
 
 from .document import from_document, to_document
 from .paths import assign, covers, override

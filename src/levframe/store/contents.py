@@ -19,7 +19,7 @@ ADDED = "added_variables"
 
 
 @attrs.frozen(eq=False)
-class Field:
+class StoredArray:
     """One array. It has `values` if they are known before the run; it is a coordinate if it is its own dimension."""
 
     name: str
@@ -46,12 +46,12 @@ class Field:
 class Contents:
     """Sample n is at n·interval, and those in `samples` are recorded. `sizes` has every dimension but time."""
 
-    fields: tuple[Field, ...]
+    fields: tuple[StoredArray, ...]
     sizes: dict[str, int]
     samples: range
     interval: float
 
-    def sizes_of(self, field: Field) -> dict[str, int]:
+    def sizes_of(self, field: StoredArray) -> dict[str, int]:
         return {name: self.sizes.get(name, len(self.samples)) for name in field.dimensions}
 
     @property

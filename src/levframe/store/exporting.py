@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from levframe.plugin import InputError, ValidityWarning
-from levframe.plugin.errors import choices
+from levframe.plugin.keys.errors import choices
 
 from . import disk
 from .arrays import replace

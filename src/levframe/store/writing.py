@@ -17,7 +17,7 @@ from . import disk, folder, mending, overwritten
 from .arrays import DRAFT, METADATA, Array, create_node, group_metadata, node_metadata, replace, write_metadata
 from .backup import CHECKPOINT, LATEST, PHYSICS, PROGRESS, write_progress
 from .checkpoints import Checkpoints
-from .contents import FORMAT_VERSION, LOST_AT, Columns, Contents, Field
+from .contents import FORMAT_VERSION, LOST_AT, Columns, Contents, StoredArray
 from .inputs import write_inputs
 from .inventory import Inventory
 from .locking import lock
@@ -304,7 +304,7 @@ class Store:
         disk.discard(self._scratch / "reserve")
 
 
-def _chunks(contents: Contents, field: Field, columns: Columns) -> list[int]:
+def _chunks(contents: Contents, field: StoredArray, columns: Columns) -> list[int]:
     chunks = list(contents.sizes_of(field).values())
     if field.timed and "replica" in field.dimensions:
         chunks[1 : 1 + len(columns.chunk)] = columns.chunk

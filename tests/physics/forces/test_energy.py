@@ -56,7 +56,7 @@ def test_one_particle_forces(point, name, position, t):
 
     force = read(position, "force")[f"forces.{name}"]
     if name == "optical":  # Radiation pressure has no potential.
-        particles = [point.moments[0].particles[kind] for kind in "aab"]
+        particles = [point.setups[0].particles[kind] for kind in "aab"]
         sigma = [8 * np.pi / 3 * (2 * np.pi / 1064e-9) ** 4 * p.radius**6 * abs(p.contrast) ** 2 for p in particles]
         force = force - np.outer(sigma * read(position, "intensity")["beams.b"][:, 0], [1, 2, 2]) / (3 * 299792458)
     expected = -gradient(lambda at: read(at, "energy")[f"forces.{name}"], position)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from levframe.physics.heat import FreeMolecular, Intermediate, Knudsen, Legacy, Sinple
 from levframe.plugin import Gas, si
-from levframe.plugin.gas import SPECIES
+from levframe.plugin.matter.gas import SPECIES
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from levframe.engine import INTEGRATORS
 from levframe.plugin import InputError
 
 from ..amounts import amount
@@ -43,7 +44,7 @@ class _Overview:
         self.selection = slice(self.chosen[0], self.chosen[-1] + 1)
         self.span = result["time"].variable[[0, -1]].values if result.sizes["time"] else np.zeros(2)
         self.scale, self.unit = style.prefixed("s", self.span)
-        self.moves = settings(result).get("run", {}).get("integrator") != "thermal"
+        self.moves = INTEGRATORS[settings(result).get("run", {}).get("integrator", "baoab")].moves
         self.origin = None
         if self.moves and result.sizes["time"] and {"position", "velocity", "t_kin"} & set(result.data_vars):
             try:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from levframe import store
 from levframe.plugin import InputError
-from levframe.plugin.errors import choices
+from levframe.plugin.keys.errors import choices
 from levframe.scenario import Scenario, load
 from levframe.scenario.sweep import dimensions
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from levframe.engine import Plan
 from levframe.engine.cautions import condensed
-from levframe.engine.linear.itinerary import check_terms
 from levframe.forecast import Review, thinned
 from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario, load
@@ -39,21 +38,18 @@ def inspect(scenario: Scenario | str | os.PathLike[str]) -> Report:
     for index, label in enumerate(labels):
         group, found = plan.group_of(index), review.findings[index]
         skipped += found.skipped
-        if scenario.run.integrator == "linear":
-            try:
-                check_terms(plan, index)
-            except InputError as error:
-                warnings.append(Caution(str(error), math.inf))
+        try:
+            plan.integrator.check(plan, index)
+        except InputError as error:
+            warnings.append(Caution(str(error), math.inf))
         values = {each.path: value for each, value in zip(plan.dimensions, label, strict=True)}
         points.append({"values": values, "dt": group.dt, **found.summary(), "warnings": condensed(found.warnings)})
     first: Mapping[str, Any] = {key: value for key, value in points[0].items() if key not in ("values", "warnings")}
-    terms = (
-        moment.uses[slot.key].term for each in plan.points for moment in each.moments for slot in each.schedule.slots
-    )
+    terms = (setup.uses[slot.key].term for each in plan.points for setup in each.setups for slot in each.schedule.slots)
     return Report(
         {
             **first,
-            "dt_reason": _JUMPS if scenario.run.integrator == "linear" else plan.group_of(0).reason,
+            "dt_reason": plan.group_of(0).reason if plan.integrator.has_kernel else _JUMPS,
             "integrator": scenario.run.integrator,
             "interval": plan.interval,
             "samples": len(plan.samples),

@@ -7,7 +7,7 @@ import attrs
 
 from levframe.plugin import InputError
 from levframe.plugin.entries import keys_of
-from levframe.plugin.fields import Unnamed
+from levframe.plugin.keys.fields import Unnamed
 from levframe.scenario import Scenario, Step
 from levframe.scenario.document import NAMED_TABLES
 from levframe.scenario.protocol import tracks

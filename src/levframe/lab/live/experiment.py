@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from levframe.analysis.fluorescence import optical_spectra
+from levframe.engine import integrator_of
 from levframe.plugin import InputError
 from levframe.plugin.terms import Term
 from levframe.scenario import Output, Scenario
@@ -40,7 +41,7 @@ class Experiment:
         self.recording: Recording | None = None
         self.edits = 0
         self.reset()
-        if scenario.run.integrator == "linear":
+        if not integrator_of(scenario).has_kernel:
             self._note("the lab steps with baoab, in place of linear")
 
     def reset(self) -> None:
@@ -65,7 +66,7 @@ class Experiment:
     def natural_pace(self) -> float:
         """Simulated seconds in a second: the scenario in ten, unless T_int would settle before it could be seen to."""
         pace, rate = self.design.run.duration / 10, self.take.group.thermal_rate
-        still = self.design.run.integrator == "thermal" and not self.design.protocol
+        still = not integrator_of(self.design).moves and not self.design.protocol
         return min(pace, 1 / rate) if still and rate else pace
 
     @property
@@ -219,14 +220,14 @@ class Experiment:
 def _for_the_lab(scenario: Scenario) -> Scenario:
     """One system, with all its variables, sampled as the lab sees fit."""
     run = scenario.run
-    integrator = "baoab" if run.integrator == "linear" else run.integrator
+    integrator = run.integrator if integrator_of(scenario).has_kernel else "baoab"
     seed = secrets.randbelow(2**31) if run.seed is None else run.seed
     run = attrs.evolve(run, replicas=1, seed=seed, integrator=integrator)
     return attrs.evolve(scenario, run=run, output=Output(), sweep={})
 
 
 def _take(scenario: Scenario) -> Take:
-    if scenario.run.integrator == "linear":
+    if not integrator_of(scenario).has_kernel:
         raise InputError("run.integrator", "`linear` jumps between samples, so it cannot be changed as it runs")
     if (count := sum(particle.count for particle in scenario.particles.values())) > MOST_PARTICLES:
         name = max(scenario.particles, key=lambda name: scenario.particles[name].count)
@@ -236,7 +237,7 @@ def _take(scenario: Scenario) -> Take:
 
 def _carried(old: State, before: Scenario, fresh: State, after: Scenario) -> State:
     """A particle stays as it is, unless it is new or one of its starting values was changed."""
-    rows = CARRIED if (before.run.integrator == "thermal") == (after.run.integrator == "thermal") else ("t_int",)
+    rows = CARRIED if integrator_of(before).moves == integrator_of(after).moves else ("t_int",)
     if before.run.initial != after.run.initial:
         return fresh
     places = {label: index for index, label in enumerate(before.particle_names())}

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from levframe.plugin.units import parse_quantity
+from levframe.plugin.keys.units import parse_quantity
 
 _PREFIXES = dict(zip(range(-6, 4), ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G"], strict=True))
 # The powers of 1000 that each unit is commonly written with.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from levframe.engine import Buffer, Ensemble, Plan
+from levframe.engine import Buffer, Ensemble, Plan, integrator_of
 from levframe.engine.cautions import condensed, unsaid
 from levframe.forecast import Ending, Review
 from levframe.forecast.comparison import printed_window
@@ -50,7 +50,7 @@ def swept(scenario: Scenario, path: str, span: dict[str, Any], duration: Any, re
     )
     if (lanes := len(scenario.sweep[path]) * scenario.run.replicas * len(scenario.particle_names())) > MOST_LANES:
         raise InputError("run.replicas", f"that is {lanes} particles in all; the lab takes {MOST_LANES} at most")
-    variables = ("t_int",) if scenario.run.integrator == "thermal" else ("t_int", "t_kin")
+    variables = ("t_int", "t_kin") if integrator_of(scenario).moves else ("t_int",)
     return attrs.evolve(scenario, output=Output(interval=scenario.run.duration / _SAMPLES, variables=variables))
 
 

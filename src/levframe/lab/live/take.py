@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from levframe.engine import Buffer, Ensemble, Group, Plan
-from levframe.engine.layout import MOTION, triple
-from levframe.engine.timeline import Stretch, join_phases
-from levframe.engine.timing import SAMPLES_PER_PERIOD, STEPS_PER_PERIOD
+from levframe.engine import Buffer, Ensemble, Group, Plan, integrator_of
+from levframe.engine.codegen.layout import MOTION, triple
+from levframe.engine.plan.timing import SAMPLES_PER_PERIOD, STEPS_PER_PERIOD
+from levframe.engine.point.timeline import Piece, join_phases
 from levframe.plugin.entries import keys_of
 from levframe.scenario import Scenario, Step
 from levframe.scenario.protocol import scenario_at, tracks
@@ -48,7 +48,7 @@ class Take:
         self.plan = Plan(self.base)
         self.ensemble = Ensemble(self.plan, [0])
         self.latest: dict[str, np.ndarray] = {}
-        self._arrived: tuple[int, Group, Stretch] | None = None
+        self._arrived: tuple[int, Group, Piece] | None = None
         self._history = tracks(self.base, self.group.dt)
         self.advance(0)
 
@@ -91,11 +91,11 @@ class Take:
 
     def samples_to_whole_cycle(self) -> int:
         """How far it is to a sample at which the drives are as they were at the start, or as nearly as can be."""
-        rows, stretch = self.group.layout.schedule.drives, _stretch_at(self.group, self.ensemble.step)
+        rows, piece = self.group.layout.schedule.drives, _piece_at(self.group, self.ensemble.step)
         if not rows:
             return 0
         times = (self.sample + np.arange(_PHASE_SEARCH)) * self.plan.interval
-        turns = np.outer(times, stretch.values[0, 0, rows]) + stretch.values[0, 0, [row + 1 for row in rows]]
+        turns = np.outer(times, piece.values[0, 0, rows]) + piece.values[0, 0, [row + 1 for row in rows]]
         return int(np.argmin(np.maximum(abs(turns - turns.round()).max(axis=1), 1e-6)))
 
     def alter(self, values: Mapping[str, Any]) -> None:
@@ -141,7 +141,7 @@ class Take:
         new.kernel  # noqa: B018 (a plugin's mistake shows here, while nothing has changed yet)
 
         if not self._arrived or self._arrived[0] != step:
-            self._arrived = step, old, _stretch_at(old, step - 1)
+            self._arrived = step, old, _piece_at(old, step - 1)
         _keep_phases(*self._arrived[1:], new, step)
         # A replay has one stride for the whole run: the shortest that any part of it needs.
         new.stride, new.eager = min(old.stride, new.stride), old.eager or new.eager
@@ -164,7 +164,7 @@ class Take:
 
 
 def _moves(scenario: Scenario) -> bool:
-    return scenario.run.integrator != "thermal"
+    return integrator_of(scenario).moves
 
 
 def _clocked(scenario: Scenario) -> Scenario:
@@ -180,18 +180,18 @@ def _clocked(scenario: Scenario) -> Scenario:
     return attrs.evolve(plan.scenario, output=attrs.evolve(scenario.output, interval=every * group.dt))
 
 
-def _stretch_at(group: Group, step: int) -> Stretch:
+def _piece_at(group: Group, step: int) -> Piece:
     return group.timeline[bisect.bisect_right(group.timeline, step, key=lambda each: each.start) - 1]
 
 
-def _keep_phases(old: Group, arrived: Stretch, new: Group, step: int) -> None:
+def _keep_phases(old: Group, arrived: Piece, new: Group, step: int) -> None:
     """A drive's phase depends on all its earlier frequencies, of which the new plan knows nothing."""
     schedule, known = new.layout.schedule, old.layout.schedule.rows
-    values = _stretch_at(new, step - 1).values.copy()
+    values = _piece_at(new, step - 1).values.copy()
     slopes = np.zeros_like(values)
     for name, row in schedule.rows.items():
         if name in known and (row in schedule.drives or row - 1 in schedule.drives):
             values[..., row] = arrived.values[..., known[name]]
             slopes[..., row] = 0.0 if arrived.slopes is None else arrived.slopes[..., known[name]]
-    ahead = [stretch for stretch in new.timeline if stretch.start >= _stretch_at(new, step).start]
-    join_phases([Stretch(arrived.start, values, slopes, False), *ahead], schedule.drives, new.dt)
+    ahead = [piece for piece in new.timeline if piece.start >= _piece_at(new, step).start]
+    join_phases([Piece(arrived.start, values, slopes, False), *ahead], schedule.drives, new.dt)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from nicegui import ui
 
+from levframe.engine import integrator_of
 from levframe.plugin import DataFile
 
 from ..session import Session
@@ -118,7 +119,7 @@ class Panels:
             if labels != self._particle.options:
                 self._particle.set_options(labels, value=min(self._session.controls.particle, len(labels) - 1))
             self._chooser.visible = len(labels) > 1
-            self._face.classes(replace="face still" if present.run.integrator == "thermal" else "face")
+            self._face.classes(replace="face" if integrator_of(present).moves else "face still")
             self.sweep.refresh()
 
     @property

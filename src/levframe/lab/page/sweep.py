@@ -6,6 +6,7 @@ from typing import Any
 
 from nicegui import ui
 
+from levframe.engine import integrator_of
 from levframe.plugin import InputError
 from levframe.scenario.paths import find
 
@@ -52,7 +53,7 @@ class SweepPanel:
         self._path.value = next((path for path in sweep if path in self._path.options), self._path.options[0])
         self._suggest(given=sweep.get(self._path.value))
         self._texts["duration"].value, self._time_unit = shown(duration, "s"), display_unit(duration, "s")
-        moves = self._session.present.run.integrator != "thermal"
+        moves = integrator_of(self._session.present).moves
         self._texts["replicas"].value = str(min(max(replicas, 8), 32) if moves else 1)
         self._outcome.value = "t_kin" if moves else "t_int"
 

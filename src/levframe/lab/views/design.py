@@ -9,7 +9,7 @@ import numpy as np
 from levframe.analysis.fluorescence import optical_spectra
 from levframe.analysis.mathieu import boundaries
 from levframe.analysis.outcomes import outcomes
-from levframe.plugin.units import parse_quantity
+from levframe.plugin.keys.units import parse_quantity
 from levframe.scenario import Scenario
 
 from ..live.notation import display_unit, shown

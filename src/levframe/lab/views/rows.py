@@ -11,7 +11,7 @@ import attrs
 
 from levframe.plugin import DataFile, SpectralSource
 from levframe.plugin.entries import keys_of
-from levframe.plugin.fields import Unnamed
+from levframe.plugin.keys.fields import Unnamed
 from levframe.plugin.registry import registry
 
 from ..live.notation import display_unit, shown, typed

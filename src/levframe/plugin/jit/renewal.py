@@ -8,7 +8,7 @@ import types
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..errors import InputError
+from ..keys.errors import InputError
 from . import internals
 from .identity import identity
 from .reach import closure, global_names, graph, implied_overloads, is_library, is_ours, overloads

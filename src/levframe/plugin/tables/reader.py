@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..files import DataFile
+from ..keys.files import DataFile
 from .dialect import MISSING, count_numbers, detect, is_comment, looks_numeric
 from .headings import split_heading
 from .layout import Shape, header, headings_in

@@ -7,7 +7,7 @@ import re
 import attrs
 import numpy as np
 
-from ..units import parse_quantity
+from ..keys.units import parse_quantity
 from .headings import hints_at_unit, split_factor
 
 

@@ -1,0 +1,65 @@
+"""The check that an author runs on a model, in the plugin's own tests."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from levframe.plugin.matter.gas import Gas
+from levframe.plugin.matter.material import Material, SpectralSource
+from levframe.plugin.matter.particle import Particle
+from levframe.plugin.registry import describe_error, registry
+from levframe.plugin.terms import Beam, Setting, Term
+
+from .behaviour import term_problems
+from .declaration import declaration_problems, material_problems
+from .spectrum import spectrum_problems
+from .vectors import DoesNotCompile, compilation_problems
+
+_PARTICLE = Particle(material="silica", radius=70e-9, charge=100)
+_GAS = Gas(pressure=100.0)
+_BEAM = Beam(wavelength=1064e-9)
+
+
+def check(
+    model: Term | SpectralSource | type[Material],
+    *,
+    particle: Particle = _PARTICLE,
+    gas: Gas = _GAS,
+    beam: Beam = _BEAM,
+    vectorises: bool = True,
+) -> None:
+    """Raise AssertionError, with a line for each problem, unless a model keeps the rules of the plugin interface.
+
+    `model` is a term or a spectral source with typical values, or a material's class. It is tried on a charged silica
+    bead at 1 mbar and 1064 nm, or as `particle`, `gas` and `beam` say. `vectorises=False` accepts a slow term.
+    """
+    __tracebackhide__ = True
+    kind = model if isinstance(model, type) else type(model)
+    if not issubclass(kind, Term | SpectralSource | Material):
+        raise TypeError(f"check takes a term, a spectral source or a material; got {model!r}")
+    if model is kind and not issubclass(kind, Material):
+        raise TypeError(f"check takes a model with typical values, as in check({kind.__name__}(...)), not its class")
+    problems: list[str] = []
+    try:
+        for problem in _problems(model, kind, particle, gas.resolved(), beam, vectorises):
+            problems.append(problem)
+    except DoesNotCompile as error:
+        problems.append(f"compiles: {error}")
+    except Exception as error:
+        problems.append(f"fails: {describe_error(error)}")
+    if problems:
+        raise AssertionError("\n- ".join([f"{kind.__name__} does not conform:", *dict.fromkeys(problems)]))
+
+
+def _problems(model: Any, kind: type, particle: Particle, gas: Gas, beam: Beam, vectorises: bool) -> Iterator[str]:
+    if issubclass(kind, Material):
+        yield from material_problems(kind, gas)
+        return
+    yield from declaration_problems(model)
+    particle = particle.resolved(gas, lambda name: registry().find("materials", name))
+    if isinstance(model, SpectralSource):
+        yield from spectrum_problems(model, particle)
+        return
+    beam = model if isinstance(model, Beam) else beam
+    setting = Setting(particle, gas, beam if model.per_beam else None, (beam,))
+    yield from compilation_problems(model, setting, vectorises)
+    yield from term_problems(model, setting)

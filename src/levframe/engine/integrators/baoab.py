@@ -1,0 +1,7 @@
+from .compiled import Compiled
+
+
+class Baoab(Compiled):
+    name = "baoab"
+    splits_kick = True
+    averages_light = True

@@ -1,0 +1,1 @@
+"""The `linear` integrator's exact steps from one sample to the next."""

@@ -1,0 +1,170 @@
+"""A time in which damping and noise are held fixed as well as the forces, so that its equation is periodic."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+from levframe.engine.linearise.magnus import LONGEST_STEP, with_noise
+from levframe.engine.linearise.series import Series
+from levframe.engine.linearise.system import STEPS_PER_DRIVE, System, as_state, significant
+from levframe.plugin import si
+
+from .fixed_forces import FixedForces
+from .propagator import Meters, Propagator, integrate
+
+DAMPING_TOLERANCE, TEMPERATURE_TOLERANCE = 0.04, 0.01  # Relative changes within it.
+_SHORTEST = 1e-4  # Of the time that is cut up: a ramp to zero has no end of relative change.
+_BATCH = 2e5  # Numbers in one array of steps.
+_LARGEST_TABLE = 2e6
+Remember = Callable[[Any, Callable[[], Propagator]], Propagator]
+
+
+@attrs.frozen(slots=False, eq=False)
+class FixedBaths:
+    """`baths` has the damping and the noise over a cycle. `smoothing` is the least rate of `t_com`'s filter."""
+
+    forces: FixedForces
+    start: float
+    stop: float
+    baths: np.ndarray
+    smoothing: np.ndarray | None
+    """None if neither `t_kin` nor `t_com` is recorded."""
+    _tables: dict[Fraction, list[Series] | None] = attrs.field(factory=dict, init=False)
+
+    @functools.cached_property
+    def _system(self) -> System:
+        frame = self.forces.middle
+        return frame.orbit.system(frame.blocks, tuple(self.baths))
+
+    @functools.cached_property
+    def _push(self) -> Series:
+        """With the drag on the orbit's own motion that its search did not include."""
+        orbit = self.forces.middle.orbit
+        drag = (orbit.damping - self.baths[0]) * orbit.velocity
+        return significant(self.forces.push + as_state(0 * drag, drag, self._system.blocks))
+
+    @property
+    def meter_count(self) -> int:
+        return self._meters.gain.shape[1]
+
+    @functools.cached_property
+    def _meters(self) -> Meters:
+        """For each coordinate, the integral of m v²/k, and then its share of `t_com`."""
+        blocks, origin = self._system.blocks, self.forces.middle.origin
+        size = blocks.shape[1]
+
+        def rows(turns: np.ndarray) -> np.ndarray:
+            found = np.zeros((*turns.shape, *blocks.shape, 2 * size + 1))
+            found[..., size:-1], found[..., -1] = np.eye(size), origin(turns)[..., size:]
+            return np.concatenate([found, found], axis=-2)
+
+        if self.smoothing is None:
+            return Meters(rows, np.zeros((len(blocks), 0)), np.zeros((len(blocks), 0)))
+        rate = np.maximum(self.smoothing, 2 * self.baths[0].mean(axis=(0, 2)))[blocks // 3]
+        gain = self._system.mass / si.BOLTZMANN
+        return Meters(rows, np.c_[gain, gain * rate / 3], np.c_[0 * rate, rate])
+
+    def _generator(self, turns: np.ndarray) -> np.ndarray:
+        drift, strain = self._system.drift(turns), self.forces.strain
+        size = drift.shape[-1]
+        matrix, noise = np.zeros((*drift.shape[:-2], size + 1, size + 1)), np.zeros((*drift.shape[:-2], size + 1))
+        matrix[..., :-1, :-1] = drift + strain(turns) if strain else drift
+        matrix[..., :-1, -1], noise[..., :-1] = self._push(turns), self._system.noise(turns)
+        return with_noise(matrix, noise)
+
+    @functools.cached_property
+    def _rate(self) -> float:
+        """Steps in a second."""
+        system, forces = self._system, self.forces
+        rate = max(system.rate.max(), self._meters.rate.max(initial=0.0) / 2)
+        if len(forces.frames) > 1:
+            rate = max(rate, 1 / ((forces.stop - forces.start) * forces.stage.dt))
+        if not system.frequency:
+            return rate / LONGEST_STEP
+        fastest = max(forces.stage.cycle.counts)
+        return max(system.steps_per_turn(rate), STEPS_PER_DRIVE * fastest) * system.frequency
+
+    def _direct(self, phase: float, turns: float, seconds: float) -> Propagator:
+        steps, blocks = max(math.ceil(seconds * self._rate * (1 - 1e-9)), 1), self._system.blocks
+        parts = min(math.ceil(steps * len(blocks) * (4 * blocks.shape[1] + 2) ** 2 / _BATCH), steps)
+        turns, seconds, steps = turns / parts, seconds / parts, math.ceil(steps / parts)
+        pieces = (
+            integrate(self._generator, self._meters, phase + n * turns, turns, seconds, steps) for n in range(parts)
+        )
+        return functools.reduce(Propagator.then, pieces)
+
+    def propagator(self, start: float, stop: float, remember: Remember) -> Propagator:
+        """Between two steps. `remember(key, make)` keeps the pieces, which the next sample is likely to need again."""
+        seconds, per_step = (stop - start) * self.forces.stage.dt, self.forces.turns_per_step
+        if not per_step:
+            count = 2 ** math.ceil(math.log2(max(seconds * self._rate, 1)))
+            return remember((self, seconds), lambda: self._direct(0.0, 0.0, seconds / count).repeated(count))
+        phase, turns = self.forces.phase(start), per_step * (Fraction(stop) - Fraction(start))
+        many = min(turns.denominator, (self.stop - self.start) / (stop - start)) > 3 * self._nodes
+        if many and self.start < start and stop < self.stop and (table := self._table(turns, remember)):
+            return Propagator(*(part(float(phase)) for part in table))
+        return self._periodic(phase, turns, remember)
+
+    @property
+    def _nodes(self) -> int:
+        return self.forces.middle.orbit.field.phases(20)
+
+    def _table(self, turns: Fraction, remember: Remember) -> list[Series] | None:
+        """Out of step with the drive, each sample has its own phase. The result is smooth in that: interpolate it."""
+        if turns not in self._tables:
+            self._tables[turns] = None
+            first = self._periodic(Fraction(0), turns, remember)
+            if first.forms.size * self._nodes <= _LARGEST_TABLE:
+                rest = (self._periodic(Fraction(n, self._nodes), turns, remember) for n in range(1, self._nodes))
+                parts = zip(*(attrs.astuple(each, recurse=False) for each in (first, *rest)), strict=True)
+                table = [Series.through(np.array(part)) for part in parts]
+                self._tables[turns] = table if all(_converged(part, self._nodes // 2) for part in table[:2]) else None
+        return self._tables[turns]
+
+    def _periodic(self, phase: Fraction, turns: Fraction, remember: Remember) -> Propagator:
+        period = self.forces.stage.dt / float(self.forces.turns_per_step)
+
+        def part(phase: Fraction, turns: Fraction) -> Propagator:
+            return remember((self, phase, turns), lambda: self._direct(float(phase), float(turns), turns * period))
+
+        if turns < 2:
+            return part(phase, turns)
+        head = -phase % 1
+        whole, tail = divmod(turns - head, 1)
+        found = remember((self, "periods", whole), lambda: part(Fraction(0), Fraction(1)).repeated(whole))
+        found = part(phase, head).then(found) if head else found
+        return found.then(part(Fraction(0), tail)) if tail else found
+
+
+def _converged(series: Series, highest: int) -> bool:
+    size = abs(series.coefficients)
+    return bool((size[series.harmonics > highest - 2] <= 1e-8 * size.max(axis=0)).all())
+
+
+def _coarseness(before: np.ndarray, after: np.ndarray) -> float:
+    (damping, noise), (other_damping, other_noise) = before.mean(axis=1), after.mean(axis=1)
+
+    def change(a: np.ndarray, b: np.ndarray) -> float:
+        return float((abs(a - b) / np.maximum(np.maximum(abs(a), abs(b)), 1e-300)).max())
+
+    undamped = (damping == 0) & (other_damping == 0)
+    temperature = change(noise * (other_damping + undamped), other_noise * (damping + undamped))
+    return max(change(damping, other_damping) / DAMPING_TOLERANCE, temperature / TEMPERATURE_TOLERANCE)
+
+
+def cut(baths: Callable[[float], np.ndarray], start: float, stop: float) -> Iterator[tuple[float, float, np.ndarray]]:
+    """Pieces of time over which damping and noise hardly change, with their means."""
+    size, shortest, first = stop - start, _SHORTEST * (stop - start), baths(start)
+    while start < stop:
+        end = stop if start + size + shortest / 2 >= stop else start + size
+        middle, last = baths((start + end) / 2), baths(end)
+        coarseness = max(_coarseness(first, last), _coarseness(first, middle))
+        if not coarseness > 1 or size <= shortest:
+            yield start, end, (first + 4 * middle + last) / 6
+            start, first = end, last
+        size = max(size * float(np.clip(0.9 / max(coarseness, 1e-3), 0.1, 2.0)), shortest)

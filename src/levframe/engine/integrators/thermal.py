@@ -1,0 +1,6 @@
+from .compiled import Compiled
+
+
+class Thermal(Compiled):
+    name = "thermal"
+    moves = False

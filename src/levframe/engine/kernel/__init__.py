@@ -1,0 +1,1 @@
+"""The parts of a kernel that are the same for every scenario. Generated code calls them."""

@@ -1,0 +1,1 @@
+"""Running a kernel: the memory of an ensemble, its start, its samples and its snapshots."""

@@ -1,0 +1,38 @@
+"""Drawing each system's start from its own random streams."""
+
+import numpy as np
+
+from levframe.plugin import si
+
+from ..kernel.streams import starting_normals, stream_keys
+from ..linearise.blas import one_thread
+from ..plan import Plan
+from ..plan.start import given_start, start_of
+
+
+def system_keys(plan: Plan, systems: np.ndarray) -> np.ndarray:
+    """The key of each particle's random stream, of shape (system, particle)."""
+    point, replica = np.divmod(systems, plan.replicas)
+    seeds = np.array([each.scenario.run.seed for each in plan.points])[point]
+    return stream_keys(seeds[:, None], point[:, None], replica[:, None], np.arange(len(plan.particles)))
+
+
+def starting_state(plan: Plan, systems: np.ndarray, drawn: bool = True) -> tuple[np.ndarray, ...]:
+    """Position and velocity, of shape (system, particle, axis); T_int, and the `drive_share` of `Start`.
+
+    Unless `drawn`, it is the cheap start at the given values, for systems whose state is about to be restored.
+    """
+    keys, points = system_keys(plan, systems), systems // plan.replicas
+    position, velocity = np.empty((*keys.shape, 3)), starting_normals(keys)
+    t_int, drive_share = np.empty(keys.shape), np.empty(keys.shape)
+    for index in np.unique(points).tolist():
+        point, chosen = plan.points[index], np.flatnonzero(points == index)
+        start = start_of(point, plan.group_of(index).dt) if drawn else given_start(point)
+        position[chosen], t_int[chosen], drive_share[chosen] = point.positions, start.t_int, start.drive_share
+        velocity[chosen] *= np.sqrt(si.BOLTZMANN * start.t_com / point.probes[0].row("mass"))[:, None]
+        with one_thread(), np.errstate(all="ignore"):
+            for members, cloud in start.clouds:
+                cells = chosen[:, None, None], members
+                position[cells], velocity[cells] = cloud.draw(keys[cells])
+        velocity[chosen] += start.velocity
+    return position, velocity * plan.integrator.moves, t_int, drive_share

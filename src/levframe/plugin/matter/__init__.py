@@ -1,0 +1,1 @@
+"""What terms act on and in: the particle, its material and spectra, and the gas."""
