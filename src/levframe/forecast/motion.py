@@ -14,6 +14,7 @@ from levframe.engine.linearise.series import Series
 from levframe.engine.plan.start import Start
 from levframe.engine.point import Point
 from levframe.plugin import Caution, Forecast, si
+from levframe.scenario.schema import DEFAULT_TERMS
 
 from .settling import Relaxation, axes_text
 
@@ -116,15 +117,23 @@ def heating_budgets(
             "kelvin_per_second": power / si.BOLTZMANN,
             "phonons_per_second": _by_coordinate(modes, modes.pumped(power) / si.HBAR) if modes else power * np.nan,
         }
-    baths = sum((rates for path, rates in damping.items() if path.startswith("baths.")), nothing)
+    gas = sum((damping[path] for path in _gas_baths(field, list(damping))), nothing)
     return [
         {
-            "gas_damping": damping.get("baths.gas", baths)[n].mean(),
+            "gas_damping": gas[n].mean(),
             "damping": sum(damping.values(), nothing)[n],
             "heating": {path: {key: each[n] for key, each in source.items()} for path, source in sources.items()},
         }
         for n in range(len(nothing))
     ]
+
+
+def _gas_baths(field: ForceField, paths: list[str]) -> list[str]:
+    """Of these terms, those that say they are gas damping or have replaced the default one; or else every bath."""
+    declared = {slot.path for slot in field.probe.schedule.slots if slot.model.effect == "gas damping"}
+    default = {f"baths.{name}" for name in DEFAULT_TERMS["baths"]}
+    gas = [path for path in paths if path in declared | default]
+    return gas or [path for path in paths if path.startswith("baths.")]
 
 
 def variance(orbit: Orbit, found: dict[str, Any], index: int, t_com: float) -> np.ndarray:
