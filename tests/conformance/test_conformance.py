@@ -11,6 +11,7 @@ from levframe.plugin import (
     Feedback,
     Force,
     Material,
+    Outline,
     PairForce,
     Particle,
     SpectralSource,
@@ -146,6 +147,13 @@ def flat_beam(s, c):
         (variant(energy=lambda s, c: 0.501 * c.k * s.z**2), "energy: `force` is not minus the gradient"),
         (variant(energy=lambda s, c: -0.5 * c.k * s.z**2), "energy"),
         (variant(warnings=lambda self, setting: "too hot"), "warnings"),
+        (variant(apparatus_outline=lambda self: [(0, 0, 0), (0, 0, 1)]), "must return an Outline"),
+        (variant(apparatus_outline=lambda self: Outline(lines=[(0, 0, 0), (0, 0, 1)])), "two or more finite points"),
+        (variant(apparatus_outline=lambda self: Outline(rods=(1e-3, 0))), "two positive lengths"),
+        (variant(apparatus_outline=lambda self: Outline(waists=(1e-6, 1e-6))), "only a beam"),
+        (variant(strength_keys="k"), "strength_keys"),
+        (variant(strength_keys=("stiffness",)), "strength_keys"),
+        (variant(is_ac_trap=lambda self: True), "is_ac_trap"),
         (variant(constants=lambda self, s: {"k": 1.0} | ({"q": 1.0} if s.particle.charge else {})), "constants"),
         (variant(Bath, noise=lambda s, c: (0.0, 0.0, s.z)), "sign: `noise`"),
         (variant(PairForce, pair_force=lambda s, other, c: (0.0, 0.0, s.charge * (s.z - other.z))), "third law"),
@@ -159,6 +167,12 @@ def flat_beam(s, c):
 def test_finds(model, problem):
     with pytest.raises(AssertionError, match=problem):
         check(model())
+
+
+def test_finds_a_loops_doubt_that_is_not_yielded():
+    model = variant(BUILT_IN["feedback.cold_damping"], mode_doubts=lambda self, setting, frequencies: "mistuned")
+    with pytest.raises(AssertionError, match="mode_doubts: it must yield"):
+        check(model(rate=100))
 
 
 def test_a_right_energy_passes():

@@ -2,6 +2,7 @@
 
 import csv
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -10,6 +11,9 @@ from hypothesis import strategies as st
 import levframe
 from levframe import InputError
 from levframe.lab.live import downloads
+from levframe.lab.live.replay import replay
+from levframe.lab.live.take import Unrepeatable
+from levframe.plugin import Drive, Force, quantity
 
 pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
 COOLING = {"feedback.loop": {"model": "cold_damping", "rate": "3000 1/s"}}
@@ -80,6 +84,42 @@ def test_added_feedback_cools_and_was_there_from_the_start(start, rerun, paul):
     assert experiment.origin == 0
     assert experiment.take.base.feedback["loop"].rate == (0, 0, 0)
     assert_repeated(experiment, rerun(*downloads.experiment_scenario(experiment)))
+
+
+@attrs.frozen
+class Plates(Force):
+    """A stranger's electrodes. They borrow a built-in's name and functions, so as to share its compiled kernel."""
+
+    model = "uniform_field"
+    strength_keys = ("upper", "lower")
+    upper: float = quantity("V", 0.02)
+    lower: float = quantity("V", -0.01)
+    gap: float = quantity("m", 0.01)
+
+    def constants(self, setting):
+        return {"field": (0.0, 0.0, (self.lower - self.upper) / self.gap), "drive": Drive(0.0)}
+
+    force = staticmethod(levframe.model("forces", "uniform_field").force)
+    energy = staticmethod(levframe.model("forces", "uniform_field").energy)
+
+
+@pytest.mark.parametrize("keys", [(), ("upper",)])
+def test_a_strangers_term_is_not_added_unless_its_keys_switch_it_off(start, paul, monkeypatch, keys):
+    monkeypatch.setattr(Plates, "strength_keys", keys)
+    experiment = start(paul)
+    experiment.advance(50)
+    with pytest.raises(Unrepeatable):
+        experiment.take.add("forces.tone", Plates())
+
+
+def test_a_strangers_term_is_switched_off_until_it_is_added(start, paul):
+    experiment = start(paul)
+    experiment.advance(50)
+    experiment.take.add("forces.tone", Plates())
+    experiment.advance(50)
+    assert experiment.take.base.forces["tone"] == Plates(upper=0, lower=0)
+    assert experiment.present.forces["tone"] == Plates()
+    assert_repeated(experiment, levframe.run(replay(experiment.take)))
 
 
 def test_a_change_after_a_ramp_is_exact_and_one_within_it_says_it_is_not(start, rerun, paul):

@@ -14,7 +14,7 @@ from levframe.lab.live.workspace import EXAMPLES, Workspace, examples
 from levframe.lab.session import Session
 from levframe.lab.views import design, scene, signals
 from levframe.lab.views.rows import rows
-from levframe.plugin import Force, kernel, option, quantity, si
+from levframe.plugin import Beam, Force, Outline, kernel, option, quantity, si
 from levframe.plugin.entries import keys_of, to_table
 from levframe.plugin.hooks import FAMILIES
 from levframe.plugin.registry import registry
@@ -78,6 +78,48 @@ def test_the_working_point_and_the_apparatus(paul, tweezer):
     assert scene.apparatus(scenario)["traps"] == [{"r0": 1e-3, "z0": 4e-3}]
     (beam,) = scene.apparatus(levframe.load(tweezer))["beams"]
     assert beam["lengths"] == pytest.approx([np.pi * 0.7e-6**2 / 1064e-9] * 2)
+
+
+def test_a_strangers_trap_is_drawn_from_its_outline(paul):
+    @attrs.frozen
+    class Needles(Force):
+        model = "needles"
+        is_ac_trap = True
+        gap: float = quantity("m", 2e-3)
+
+        def apparatus_outline(self):
+            return Outline(lines=[[(0, 0, side * self.gap / 2), (0, 0, side * self.gap)] for side in (1, -1)])
+
+    scenario = attrs.evolve(levframe.load(paul), forces={"trap": Needles()})
+    lines = [[[0, 0, 1e-3], [0, 0, 2e-3]], [[0, 0, -1e-3], [0, 0, -2e-3]]]
+    drawn = json.loads(json.dumps(scene.apparatus(scenario)))
+    assert drawn == {"traps": [], "beams": [], "wireframes": [{"on": True, "lines": lines, "size": 2e-3}]}
+    assert scene.trap_half_length(scenario) == 2e-3
+    assert design.first_tab(scenario) == "Stability"
+
+
+def test_a_term_that_does_not_describe_itself_is_known_by_the_usual_keys(paul):
+    @attrs.frozen
+    class Rods(Force):
+        model = "rods"
+        v_ac: float = quantity("V", 100.0)
+        r0: float | None = quantity("m", None)
+        z0: float = quantity("m", 6e-3)
+
+    @attrs.frozen(kw_only=True)
+    class Spot(Beam):
+        model = "spot"
+        power: float = quantity("W", 0.0)
+        waist: float = quantity("m", 2e-6)
+
+    scenario = attrs.evolve(levframe.load(paul), forces={"trap": Rods(r0=2e-3), "open": Rods()})
+    assert scene.apparatus(scenario)["traps"] == [{"r0": 2e-3, "z0": 6e-3}]
+    assert scene.trap_half_length(scenario) == 6e-3
+    assert design.first_tab(scenario) == "Stability"
+    spot = Spot(wavelength=1e-6)
+    (beam,) = scene.apparatus(attrs.evolve(scenario, beams={"spot": spot, "bare": Beam(wavelength=1e-6)}))["beams"]
+    assert (beam["name"], beam["on"], beam["waists"]) == ("spot", False, [2e-6, 2e-6])
+    assert (spot.strength_keys, Rods().strength_keys) == (("power",), ())
 
 
 def test_a_sweep_gives_what_its_scenario_does(paul, rerun):

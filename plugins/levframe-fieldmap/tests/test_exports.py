@@ -141,6 +141,8 @@ def test_axial_symmetry(name):
     assert not force(term, 5.8, -1.2, 1, function=FieldMap.holds)
     assert said(term, (5e-3, -2e-3, 1e-3)) == ""
     assert "whose r runs from 0 to 0.001" in said(term)
+    x, y, _ = np.concatenate(term.apparatus_outline().lines).T
+    assert np.hypot(x - 5e-3, y + 2e-3) == pytest.approx(1.1e-3 if name == "half a cell out" else 1e-3)
 
 
 def test_an_axial_map_and_a_map_of_components_conform():

@@ -39,6 +39,12 @@ def test_conforms():
     check(field_map(text(rows(lambda x, y, z: np.sin(x + 2 * y) * np.cos(z))), v_ac=3, frequency=1e4, phase=1))
 
 
+def test_the_outline_is_the_box_of_the_grid():
+    outline = field_map(text(rows(cubic)), origin=[0, 0, "1 mm"]).apparatus_outline()
+    corners = {tuple(point) for point in np.round(1e3 * np.concatenate(outline.lines), 9)}
+    assert corners == {(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-2, 4)}
+
+
 def test_sampled_quadrupoles_reproduce_the_paul_trap(tmp_path):
     (tmp_path / "ac.csv").write_text(text(rows(lambda x, y, z: (x * x - y * y) / 2)))
     (tmp_path / "dc.csv").write_text(text(rows(lambda x, y, z: 10 * (z * z - (x * x + y * y) / 2) / 9)))

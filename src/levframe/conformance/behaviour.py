@@ -13,6 +13,7 @@ from levframe.plugin.constants import in_python, record_class, shape_of
 from levframe.plugin.diagnosis import takes_pooled
 from levframe.plugin.forecast import Forecast
 from levframe.plugin.keys.units import check_unit
+from levframe.plugin.outline import Outline
 from levframe.plugin.state import State
 from levframe.plugin.terms import Beam, Feedback, Force, Setting, Term
 
@@ -39,6 +40,7 @@ def term_problems(term: Term, setting: Setting) -> Iterator[str]:
     if isinstance(messages, str) or not all(isinstance(message, str) for message in messages):
         yield "warnings: it must yield its messages, or return a list of them"
     yield from _doubt_problems(term, setting)
+    yield from _description_problems(term)
     if not all(0 <= rate < math.inf for rate in term.rates(setting)):
         yield "finite: `rates` must be finite, and not negative"
     states = _states(term, setting)
@@ -82,6 +84,25 @@ def _doubt_problems(term: Term, setting: Setting) -> Iterator[str]:
         messages = getattr(term, name)(given, forecast)
         if isinstance(messages, str) or not all(isinstance(message, str) for message in messages):
             yield f"{name}: it must yield its messages, or return a list of them"
+    if isinstance(term, Feedback):
+        for frequencies in ((), (0.0, 1e3, 1e5)):  # A free mode has no frequency, and an unstable one is left out.
+            messages = term.mode_doubts(setting, frequencies)
+            if isinstance(messages, str) or not all(isinstance(message, str) for message in messages):
+                yield "mode_doubts: it must yield its messages, or return a list of them"
+
+
+def _description_problems(term: Term) -> Iterator[str]:
+    """What the term tells the lab of itself."""
+    outline = term.apparatus_outline()
+    if not isinstance(outline, Outline | None):
+        yield "apparatus_outline: it must return an Outline, or None"
+    elif outline and outline.waists and not isinstance(term, Beam):
+        yield "apparatus_outline: only a beam has `waists`"
+    quantities = {field.name for field in attrs.fields(type(term)) if "quantity" in field.metadata}
+    if not isinstance(term.strength_keys, tuple) or not quantities.issuperset(term.strength_keys):
+        yield "strength_keys: it must be a tuple of the names of keys that are declared with `quantity`"
+    if isinstance(term, Force) and not isinstance(term.is_ac_trap, bool):
+        yield "is_ac_trap: it must be True or False"
 
 
 class _Clamped:

@@ -42,6 +42,7 @@ class Findings:
         self.names = point.scenario.particle_names()
         self.kinds = list(self.setup.particles)
         self.field = ForceField.at(point, self.setup, point.probes[stage], dt)
+        self.dt = dt
         self.start = start_of(point, dt)
         self.heat_flows: dict[int, HeatFlow] = {}
         self.relaxations: dict[int, Relaxation] = {}
@@ -224,7 +225,7 @@ class Findings:
         if orbit.field.probe.schedule.reads(("force", "pair_force", "damping", "noise"), ["t_int"]):
             orbit = refine(_warmed(orbit.field, t_int), orbit.position) or orbit
         modes = normal_modes(orbit.floquet)
-        self.warnings += loops.doubts(self.setup, orbit.field, modes)
+        self.warnings += loops.doubts(self.setup, orbit.field, modes, self.dt)
         arrays, table = motion.placement(orbit, modes), np.full((3, len(modes.frequencies)), np.nan)
         table[0] = modes.frequencies
         try:

@@ -15,6 +15,7 @@ from .maths import cos, exp, log, sin
 from .matter.gas import Gas
 from .matter.material import Material, SpectralSource
 from .matter.particle import Particle, Shell
+from .outline import Outline
 from .registry import register
 from .state import Constants, Drive, State
 from .tables import Table, read_table
@@ -36,6 +37,7 @@ __all__ = [
     "Gas",
     "InputError",
     "Material",
+    "Outline",
     "PairForce",
     "Particle",
     "RadiationModel",

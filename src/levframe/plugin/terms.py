@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
+from . import usual_keys
 from .curves import lookup, tabulate
 from .forecast import Forecast
 from .jit import kernel, names_read
@@ -19,6 +20,7 @@ from .keys.errors import InputError
 from .keys.fields import Vector, direction, option, quantity
 from .matter.gas import Gas
 from .matter.particle import Particle
+from .outline import Outline
 from .state import Constants, State
 
 FAST_STATE = frozenset({"t", "x", "y", "z", "vx", "vy", "vz", "grad_x", "grad_y", "grad_z", "cos", "sin"})
@@ -105,6 +107,15 @@ class Term:
         """The kernel function of that name, if the term has it."""
         return getattr(cls, name, None) if name in cls.kernel_functions else None
 
+    @property
+    def strength_keys(self) -> tuple[str, ...]:
+        """The quantities that switch the term off when they are all zero, so that the lab can add it to a run."""
+        return usual_keys.strength_keys(self)
+
+    def apparatus_outline(self) -> Outline | None:
+        """What the lab draws for this term, if anything."""
+        return None
+
 
 @attrs.frozen
 class Force(Term):
@@ -119,6 +130,15 @@ class Force(Term):
     kernel_functions: ClassVar[tuple[str, ...]] = ("force", "energy", "damping", "holds")
     conservative: ClassVar[bool] = True
     """Whether `force` is minus the gradient of `energy` and nothing more."""
+
+    @property
+    def is_ac_trap(self) -> bool:
+        """Whether it traps by an oscillating field, so that the stability diagram is of interest."""
+        return usual_keys.is_ac_trap(self)
+
+    def apparatus_outline(self) -> Outline | None:
+        """By default a linear Paul trap, if the term has `r0` and `z0`."""
+        return usual_keys.trap_outline(self)
 
 
 @attrs.frozen
@@ -158,6 +178,10 @@ class Feedback(Term):
     def equivalent(self, setting: Setting) -> tuple[Vector, Vector] | None:
         """The damping rates and force-noise densities that `respond` amounts to, for the design report, if any do."""
         return None
+
+    def mode_doubts(self, setting: Setting, frequencies: tuple[float, ...]) -> Iterable[str]:
+        """Warnings of where `equivalent` fails, given the frequencies (Hz) of the normal modes that it acts on."""
+        return usual_keys.mode_doubts(self, setting, frequencies)
 
 
 @attrs.frozen
@@ -209,6 +233,10 @@ class Beam(Term):
         length = math.sqrt(1 - along**2)
         x, y, z = (x - along * kx) / length, (y - along * ky) / length, (z - along * kz) / length
         return (x, y, z), (ky * z - kz * y, kz * x - kx * z, kx * y - ky * x), self.direction
+
+    def apparatus_outline(self) -> Outline | None:
+        """By default a Gaussian beam, if the term has a `waist`."""
+        return usual_keys.beam_outline(self)
 
 
 @attrs.frozen

@@ -1,4 +1,4 @@
-"""Forces that the report has never heard of."""
+"""Terms that the report has never heard of."""
 
 import math
 
@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import constants, linalg
 
 import levframe
-from levframe.plugin import Drive, Force, kernel, quantity
+from levframe.plugin import Caution, Drive, Feedback, Force, kernel, quantity
 
 OMEGA = math.tau * 1e3
 
@@ -89,3 +89,62 @@ def test_time_dependence_without_a_drive_is_named(beside):
     first, second = beside(Pulse(), {"run.integrator": "linear"})["warnings"]
     assert first.startswith("forces.mine: it reads the time") and "at t = 0" in first
     assert second.startswith("forces.mine") and "linear integrator cannot" in second
+
+
+MeasuredDamping = levframe.model("feedback", "measured_damping")
+LOOP = {"axis": "x", "frequency": 1e3, "rate": 20}
+
+
+@pytest.fixture
+def warnings_with(spring):
+    """The loops below inherit a built-in's name and kernel, so that nothing more is compiled."""
+
+    def warnings(loop):
+        scenario = levframe.load(spring, {"gas.pressure": "1e-6 mbar", "forces.trap.frequency": [1e3, 2e3, 3e3]})
+        return levframe.inspect(attrs.evolve(scenario, feedback={"loop": loop}))["warnings"]
+
+    return warnings
+
+
+def test_a_loop_is_told_of_the_modes_that_it_acts_on_and_is_heard(warnings_with):
+    class Notched(MeasuredDamping):
+        def mode_doubts(self, setting, frequencies):
+            assert setting.dt > 0
+            yield Caution(f"its notch hides {[round(each) for each in frequencies]} Hz", 50)
+
+    assert warnings_with(Notched(**LOOP | {"axis": "y"}))[0] == "feedback.loop: its notch hides [2000] Hz"
+
+
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    [
+        ({}, 0),
+        ({"frequency": 1030}, 0),
+        ({"frequency": 1200}, 1),
+        ({"frequency": 1030, "bandwidth": 100}, 1),
+        ({"frequency": 1030, "delay": 5 / 1030}, 1),
+        ({"axis": [1, 1, 0]}, 2),
+    ],
+)
+def test_a_loop_without_doubts_of_its_own_is_judged_by_the_usual_keys(warnings_with, keys, count):
+    class Silent(MeasuredDamping):
+        mode_doubts = Feedback.mode_doubts
+
+    found = warnings_with(Silent(**LOOP | keys))
+    assert sum("a run will differ" in each for each in found) == count
+    assert found == warnings_with(MeasuredDamping(**LOOP | keys))
+
+
+def test_gas_damping_is_known_by_its_effect_or_by_its_place(spring):
+    class Drag(levframe.model("baths", "epstein")):
+        effect = ""
+
+    scenario = levframe.load(spring, {"gas.pressure": "0.1 mbar"})
+    epstein = scenario.baths["gas"]
+
+    def gas_damping(**baths):
+        return levframe.inspect(attrs.evolve(scenario, baths=baths))["particles"][0]["gas_damping"]
+
+    expected = gas_damping(gas=epstein)
+    assert gas_damping(gas=None, air=epstein, wall=Drag()) == approx(expected)
+    assert gas_damping(gas=Drag()) == approx(expected)

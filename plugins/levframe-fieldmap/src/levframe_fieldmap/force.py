@@ -10,6 +10,7 @@ from levframe.plugin import (
     Drive,
     Force,
     InputError,
+    Outline,
     Setting,
     State,
     Vector,
@@ -21,6 +22,7 @@ from levframe.plugin import (
 
 from . import doubts
 from .grid import Export, Grid, load
+from .outline import edges
 from .spline import evaluate
 
 
@@ -68,6 +70,8 @@ class FieldMap(Force):
     """
 
     model = "fieldmap"
+    strength_keys = ("v_dc", "v_ac")
+    is_ac_trap = True
 
     file: DataFile = option(help="The potential, or the components of E, on x, y and z, or on r and z")
     column: str | int | None = option(None, help="Of the potential or of one component: a name, or a number from 1")
@@ -96,6 +100,9 @@ class FieldMap(Force):
         """An axial map's radius is counted from its axis, wherever that is."""
         shift = (0.0, 0.0, self.origin[2]) if self.grid.axial else self.origin
         return tuple(a + b for a, b in zip(self.grid.corner, shift, strict=True))
+
+    def apparatus_outline(self) -> Outline:
+        return Outline(lines=edges(self.grid, self.origin), on=bool(self.v_dc or self.v_ac))
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         grid, ac = self.grid, self.v_ac / self.v_ref

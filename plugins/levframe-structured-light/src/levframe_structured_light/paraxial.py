@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from levframe.plugin import Beam, Caution, Constants, Setting, State, Vector, kernel, quantity
+from levframe.plugin import Beam, Caution, Constants, Outline, Setting, State, Vector, kernel, quantity
 
 EDGE = 1e-3  # A particle has left the beam where its envelope is this share of the brightest.
 
@@ -36,12 +36,17 @@ def gradient(c: Constants, rho: Vector, zeta: float, narrow: float, q: float, by
 
 @attrs.frozen
 class Paraxial(Beam):
+    strength_keys = ("power",)
+
     power: float = quantity("W", minimum=0, help="Of the beam that goes along `direction`")
     waist: float = quantity("m", positive=True, plausible=(1e-8, 0.1), help="w₀ of the underlying Gaussian beam")
 
     @property
     def rayleigh_range(self) -> float:
         return math.pi * self.waist**2 / self.wavelength
+
+    def apparatus_outline(self) -> Outline:
+        return Outline(waists=(self.waist, self.waist), on=self.power > 0)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         return {

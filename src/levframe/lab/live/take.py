@@ -23,7 +23,6 @@ State = dict[str, np.ndarray]
 
 CARRIED = (*MOTION, "t_int", "t_com", *triple("t_kin_"))
 FEWEST_STEPS = STEPS_PER_PERIOD // 2  # In the fastest period. Frequencies are then 0.16 % high.
-_STRENGTHS = ("rate", "power", "field", "acceleration")  # Keys that may turn a term off. A trial says if one does.
 _SAMPLES_TO_SETTLE = 20
 _TRIAL_SAMPLES = 64
 _PHASE_SEARCH = 4096
@@ -104,19 +103,19 @@ class Take:
 
     def add(self, path: str, term: Any) -> None:
         """Add a term, as one that was there from the start with no strength."""
-        fields = keys_of(type(term))
-        key = next((key for key in _STRENGTHS if key in fields and "quantity" in fields[key][0].metadata), None)
-        if key is None or term.function("respond"):  # A controller's memory would have been filling all along.
+        if not term.strength_keys or term.function("respond"):  # A controller's memory would have filled all along.
             raise Unrepeatable
         traps, lost = self.group.layout.schedule.having("holds"), np.isfinite(self.ensemble.escape_time).any()
         if term.function("holds") and (lost or not traps):  # Even without strength, it decides who has escaped.
             raise Unrepeatable
-        nothing = 0.0 if 1 in fields[key][0].metadata["quantity"].sizes else [0.0] * len(getattr(term, key))
-        base = with_entry(self.base, path, attrs.evolve(term, **{key: nothing}))
+        zeros = {key: _zero(term, key) for key in term.strength_keys}
+        base = with_entry(self.base, path, attrs.evolve(term, **zeros))
         without, with_it = (self._trial(each) for each in (self.base, base))
         if not all(np.allclose(a, b, 0, 1e-9 * abs(a).max()) for a, b in zip(without, with_it, strict=True)):
             raise Unrepeatable
-        values = differences(base, with_entry(base, path, term)) or {f"{path}.{key}": nothing}
+        values = differences(base, with_entry(base, path, term))
+        if not values:  # It is added with no strength.
+            values = {f"{path}.{key}": zero for key, zero in zeros.items()}
         self._continue(base, values, all(map(np.array_equal, without, with_it)))
 
     def _trial(self, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
@@ -161,6 +160,13 @@ class Take:
         self.base, self.by_hand, self.plan, self.ensemble = base, by_hand, plan, ensemble
         self._history = tracks(plan.scenario, new.dt)
         self.advance(0)
+
+
+def _zero(term: Any, key: str) -> float | list[float]:
+    field, _ = keys_of(type(term))[key]
+    if 1 in field.metadata["quantity"].sizes:
+        return 0.0
+    return [0.0] * len(getattr(term, key))
 
 
 def _moves(scenario: Scenario) -> bool:

@@ -13,7 +13,7 @@ from levframe.plugin.registry import registry
 from ..live.edits import entries
 from ..session import Session
 from ..views.rows import summary
-from ..views.scene import apparatus
+from ..views.scene import trap_half_length
 from .form import Form
 from .parts import box, button, tip
 from .uploader import Uploader
@@ -83,7 +83,8 @@ class Settings:
         """A copy of the last, further along z."""
         if present := self._session.present:
             name, last = list(present.particles.items())[-1]
-            gap = min((trap["z0"] / 6 for trap in apparatus(present)["traps"]), default=10 * last.radius)
+            half_length = trap_half_length(present)
+            gap = half_length / 6 if half_length else 10 * last.radius
             x, y, z = last.position
             table = to_table(last, lambda file: file) | {
                 "count": 1,

@@ -24,7 +24,7 @@ def first_tab(scenario: Scenario) -> str:
     """The one that has most to show. A tweezer takes the working point far off the stability diagram."""
     if any(each.absorption for each in scenario.resolved_particles().values()):
         return "Spectra"
-    driven = any(hasattr(term, "v_ac") for term in scenario.forces.values())
+    driven = any(force.is_ac_trap for force in scenario.forces.values() if force)
     return "Stability" if driven and not any(scenario.beams.values()) else "Report"
 
 

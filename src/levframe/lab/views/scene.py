@@ -1,10 +1,11 @@
-"""The 3D view. A term is drawn if it has the keys of a Paul trap or of a beam, whoever provides it."""
+"""The 3D view. Each term gives its own outline."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from levframe.plugin import Beam, Force, Outline
+from levframe.plugin.terms import Term
 from levframe.scenario import Scenario
 
 from ..live.experiment import Experiment
@@ -14,24 +15,46 @@ _TRAIL_POINTS = 240
 _MOST_TRAILS = 12
 
 
+def _outlines(scenario: Scenario) -> Iterator[tuple[str, Term, Outline]]:
+    for path, term in scenario.terms():
+        outline = term.apparatus_outline()
+        if outline is not None:
+            yield path, term, outline
+
+
 def apparatus(scenario: Scenario) -> dict[str, Any]:
-    traps = [
-        {"r0": term.r0, "z0": term.z0}
-        for term in scenario.forces.values()
-        if term
-        and hasattr(term, "r0")
-        and hasattr(term, "z0")
-        and all(isinstance(each, float) for each in (term.r0, term.z0))
-    ]
-    beams = []
-    for name, beam in scenario.beams.items():
-        waist = getattr(beam, "waists", None) or getattr(beam, "waist", None)
-        if beam and waist:
-            waists = np.broadcast_to(waist, 2)
-            lengths = math.pi * waists**2 / beam.wavelength
-            shape = {"focus": beam.focus, "axes": beam.axes, "waists": waists.tolist(), "lengths": lengths.tolist()}
-            beams.append({"name": name, "on": getattr(beam, "power", 1.0) > 0, **shape})
-    return {"traps": traps, "beams": beams}
+    traps, beams, wireframes = [], [], []
+    for path, term, outline in _outlines(scenario):
+        if outline.rods:
+            r0, z0 = outline.rods
+            traps.append({"r0": r0, "z0": z0})
+        if outline.waists and isinstance(term, Beam):
+            beams.append(
+                {
+                    "name": path.removeprefix("beams."),
+                    "on": outline.on,
+                    "focus": term.focus,
+                    "axes": term.axes,
+                    "waists": list(outline.waists),
+                    "lengths": [math.pi * waist**2 / term.wavelength for waist in outline.waists],
+                }
+            )
+        if outline.lines:
+            size = max(math.hypot(*point) for line in outline.lines for point in line)
+            wireframes.append({"on": outline.on, "lines": outline.lines, "size": size})
+    return {"traps": traps, "beams": beams, "wireframes": wireframes}
+
+
+def trap_half_length(scenario: Scenario) -> float | None:
+    """Along z, of the shortest trap that is drawn."""
+    lengths = []
+    for _, term, outline in _outlines(scenario):
+        if outline.rods:
+            lengths.append(outline.rods[1])
+        elif outline.lines and isinstance(term, Force):
+            heights = [z for line in outline.lines for _, _, z in line]
+            lengths.append((max(heights) - min(heights)) / 2)
+    return min((length for length in lengths if length > 0), default=None)
 
 
 def particles(experiment: Experiment, chosen: int) -> dict[str, Any]:

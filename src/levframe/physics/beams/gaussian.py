@@ -4,7 +4,20 @@ from typing import Any
 
 import attrs
 
-from levframe.plugin import Beam, Caution, Constants, Forecast, InputError, Setting, State, exp, kernel, quantity, sqrt
+from levframe.plugin import (
+    Beam,
+    Caution,
+    Constants,
+    Forecast,
+    InputError,
+    Outline,
+    Setting,
+    State,
+    exp,
+    kernel,
+    quantity,
+    sqrt,
+)
 
 from .interference import interference
 
@@ -22,6 +35,7 @@ class Gaussian(Beam):
     """
 
     model = "gaussian"
+    strength_keys = ("power",)
 
     power: float = quantity("W", minimum=0, help="At the focus")
     waist: tuple[float, float] | None = quantity(
@@ -44,6 +58,9 @@ class Gaussian(Beam):
     @property
     def waists(self) -> tuple[float, ...]:
         return self.waist or (self.wavelength / (math.pi * (self.numerical_aperture or math.nan)),) * 2
+
+    def apparatus_outline(self) -> Outline:
+        return Outline(waists=self.waists, on=self.power > 0)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         u, v, w = self.axes

@@ -17,6 +17,7 @@ class ColdDamping(Feedback):
     """
 
     model = "cold_damping"
+    strength_keys = ("rate",)
 
     rate: Vector = quantity("1/s", size=(1, 3), minimum=0, help="Γ, for all axes or for each")
     axes: tuple[str, ...] = option(("x", "y", "z"), help='The axes to cool, as in ["x", "z"] or "xz"')

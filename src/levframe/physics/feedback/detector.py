@@ -1,11 +1,15 @@
 """The noisy, sampled position detector that `measured_damping` and `parametric` share."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
 from levframe.plugin import Constants, Feedback, InputError, Setting, State, Vector, direction, kernel, quantity
+
+MISTUNED = 0.05  # The share of `frequency` by which a mode may differ from it.
+OBLIQUE = 0.01  # The share of the damping that may lie off the nearest of x, y and z.
 
 
 @kernel
@@ -40,6 +44,11 @@ class Detector(Feedback):
     def omega(self) -> float:
         return math.tau * self.frequency
 
+    @property
+    def tolerance(self) -> float:
+        """How far a mode may lie from `frequency`, in Hz, and still be cooled as `equivalent` says."""
+        return MISTUNED * self.frequency
+
     def period(self, setting: Setting) -> float:
         """Between readings. A detector that is faster than the step is averaged over the step."""
         if self.frequency * setting.dt >= 0.5:
@@ -62,3 +71,13 @@ class Detector(Feedback):
     def on_axes(self, rate: float, noise: float) -> tuple[Vector, Vector]:
         x, y, z = (each**2 for each in self.axis)
         return (rate * x, rate * y, rate * z), (noise * x, noise * y, noise * z)
+
+    def mode_doubts(self, setting: Setting, frequencies: tuple[float, ...]) -> Iterator[str]:
+        if max(share**2 for share in self.axis) < 1 - OBLIQUE:
+            yield "its axis is oblique. The report shares its damping among x, y and z, so a run will differ"
+        furthest = max(frequencies, key=lambda mode: abs(mode - self.frequency), default=self.frequency)
+        if abs(furthest - self.frequency) > self.tolerance:
+            yield (
+                f"it is tuned to {self.frequency:.5g} Hz, but acts on a mode at {furthest:.5g} Hz. "
+                "The report takes it as tuned, so a run will differ"
+            )

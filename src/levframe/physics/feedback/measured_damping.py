@@ -26,6 +26,7 @@ class MeasuredDamping(Detector):
     """
 
     model = "measured_damping"
+    strength_keys = ("rate",)
     references = (
         "Poggio, Degen, Mamin and Rugar, Phys. Rev. Lett. 99, 017201 (2007) (second-hand)",
         "Tebbenjohanns, Frimmer, Militaru, Jain and Novotny, Phys. Rev. Lett. 122, 223601 (2019) (second-hand)",
@@ -40,6 +41,12 @@ class MeasuredDamping(Detector):
     @property
     def width(self) -> float:
         return self.bandwidth or self.frequency
+
+    @property
+    def tolerance(self) -> float:
+        """Further off, the filter or the delay turns the phase by over 1/4 radian."""
+        by_delay = 0.25 / (math.tau * self.delay) if self.delay else math.inf
+        return min(super().tolerance, self.width / 8, by_delay)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         period = self.period(setting)

@@ -25,6 +25,7 @@ class Parametric(Detector):
     """
 
     model = "parametric"
+    strength_keys = ("depth",)
     references = ("Jain et al., Phys. Rev. Lett. 116, 243601 (2016) (second-hand)",)
     signals = {"signal": "m", "frequency": "Hz"}
 

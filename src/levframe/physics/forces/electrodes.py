@@ -15,6 +15,7 @@ from levframe.plugin import (
     Force,
     Forecast,
     InputError,
+    Outline,
     Setting,
     State,
     Vector,
@@ -68,6 +69,7 @@ def _held_by_light(setting: Setting, forecast: Forecast) -> bool:
 @attrs.frozen
 class Electrodes(Force):
     references = ("Paul, Rev. Mod. Phys. 62, 531 (1990) (second-hand)",)
+    is_ac_trap = True
 
     v_ac: float | None = quantity("V", None, minimum=0, help="Amplitude of the drive; or give `v_pp`")
     v_pp: float | None = quantity("V", None, minimum=0, help="Peak-to-peak voltage of the drive")
@@ -98,6 +100,9 @@ class Electrodes(Force):
         """K_x of the drive and −K_x of the end caps, in V/m²."""
         amplitude = self.v_pp / 2 if self.v_pp else self.v_ac or 0.0
         return self.kappa_ac * amplitude / self.r0**2, self.kappa * sum(self.endcaps) / 2 / self.z0**2
+
+    def apparatus_outline(self) -> Outline:
+        return Outline(rods=(self.r0, self.z0))
 
     def geometry(self, setting: Setting) -> dict[str, Any]:
         """The bounds, and the uniform force of compensation and end-cap imbalance."""

@@ -20,6 +20,7 @@ class Gravity(Force):
     """
 
     model = "gravity"
+    strength_keys = ("acceleration",)
 
     acceleration: Vector = quantity("m/s^2", (0, -STANDARD, 0), size=3, help="g. Default: standard gravity along −y")
 

@@ -11,6 +11,7 @@ class ManualDamping(Force):
     """
 
     model = "manual_damping"
+    strength_keys = ("rate",)
 
     rate: Vector = quantity("1/s", size=(1, 3), minimum=0, help="Γ, for all axes or for each")
 

@@ -13,6 +13,7 @@ class UniformField(Force):
     """
 
     model = "uniform_field"
+    strength_keys = ("field",)
 
     field: Vector = quantity("V/m", size=3, help="The field, or its amplitude")
     frequency: float = quantity("Hz", 0.0, minimum=0, help="0 for a static field")

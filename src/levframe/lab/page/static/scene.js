@@ -1,5 +1,6 @@
 // The 3D view, true to scale but for the particles' dots. It is a parallel projection on a 2D canvas, so it needs no GPU.
-//   apparatus: { traps: [{ r0, z0 }], beams: [{ on, focus, axes, waists, lengths (Rayleigh's) }] }
+//   apparatus: { traps: [{ r0, z0 }], beams: [{ on, focus, axes, waists, lengths (Rayleigh's) }],
+//                wireframes: [{ on, lines, size (the furthest point from the origin) }] }
 //   particles: { chosen, places, colours, trails: [{ of, axes: [xs, ys, zs] }] }
 // The whole apparatus and a close-up of the chosen particle share the canvas. Drag to turn, scroll to zoom, and click
 // the inset to swap them.
@@ -16,7 +17,7 @@ export class Scene {
   constructor(host) {
     this.canvas = host.appendChild(document.createElement("canvas"));
     this.ctx = this.canvas.getContext("2d");
-    Object.assign(this, { yaw: 0.75, pitch: 0.42, zoom: 1, swapped: false, close: null, apparatus: { traps: [], beams: [] } });
+    Object.assign(this, { yaw: 0.75, pitch: 0.42, zoom: 1, swapped: false, close: null, apparatus: { traps: [], beams: [], wireframes: [] } });
     new ResizeObserver(([{ contentRect }]) => {
       [this.width, this.height] = [contentRect.width, contentRect.height];
       [this.canvas.width, this.canvas.height] = [this.width * devicePixelRatio, this.height * devicePixelRatio];
@@ -64,13 +65,14 @@ export class Scene {
   }
 
   whole() {
-    const { traps, beams } = this.apparatus;
+    const { traps, beams, wireframes } = this.apparatus;
     const places = this.particles.places.filter(sound);
     const extent = Math.max(0, ...places.map((place) => Math.hypot(...place)));
     // A crystal is framed more closely than its trap's whole length, in steps, so that the view does not breathe.
     const framed = (r0) => (places.length > 1 ? 1.3 * r0 * 2 ** Math.ceil(Math.log2(Math.max(extent / r0, 1))) : Infinity);
     const sizes = traps.map(({ r0, z0 }) => Math.min(Math.hypot(z0, 2 * r0), framed(r0)));
-    if (!traps.length) sizes.push(...beams.map((beam) => 2.6 * Math.max(...beam.lengths, ...beam.waists)));
+    sizes.push(...wireframes.map(({ size }) => size).filter((size) => size > 0));
+    if (!sizes.length) sizes.push(...beams.map((beam) => 2.6 * Math.max(...beam.lengths, ...beam.waists)));
     if (!sizes.length) sizes.push(2 * this.close.reach, 1.3 * extent);
     return { centre: [0, 0, 0], reach: Math.max(...sizes) };
   }
@@ -114,7 +116,9 @@ export class Scene {
     traps.forEach((trap) => this.electrodes(trap, at, scale));
     const beams = this.apparatus.beams.filter(({ waists }) => waists[0] < reach);
     beams.forEach((beam) => this.beam(beam, at, centre, reach));
-    if (!traps.length && !beams.length && width > INSET) this.floor(centre, reach, at);
+    const wireframes = this.apparatus.wireframes.filter(({ size }) => size < 4 * reach);
+    for (const { on, lines } of wireframes) lines.forEach((line) => this.path(line.map(at), on ? "#c9a24f90" : "#8793a550"));
+    if (!traps.length && !beams.length && !wireframes.length && width > INSET) this.floor(centre, reach, at);
     const { trails, places, colours, chosen } = this.particles;
     for (const { of, points } of trails) {
       if (!sound(places[of]) || distance(places[of], centre) > 20 * reach) continue;
