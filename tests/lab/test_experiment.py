@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import levframe
 from levframe import InputError
 from levframe.lab.live import downloads
+from levframe.lab.live.live_run import Unrepeatable
 from levframe.lab.live.replay import replay
-from levframe.lab.live.take import Unrepeatable
 from levframe.plugin import Drive, Force, quantity
 
 pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
@@ -42,10 +42,10 @@ def test_changes_by_hand_are_repeated_bit_for_bit(start, rerun, paul):
     experiment.change({"forces.trap.frequency": "10.1 kHz"})  # At the same instant as the last.
     experiment.advance(200)
     assert experiment.caveats == []
-    assert len(experiment.take.by_hand) == 5
+    assert len(experiment.live_run.by_hand) == 5
     result = rerun(*downloads.experiment_scenario(experiment))
     assert_repeated(experiment, result)
-    assert not np.array_equal(result.position[-1], start(paul).take.advance(885)["position"][-1])
+    assert not np.array_equal(result.position[-1], start(paul).live_run.advance(885)["position"][-1])
 
 
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -70,7 +70,7 @@ def test_planning_does_not_grow_with_the_changes(start, rerun, paul):
     for n in range(60):
         experiment.advance(3)
         experiment.change({"forces.trap.frequency": 1e4 + 7.3 * (n + 1), "gas.pressure": 10 + n})
-        assert len(experiment.take.plan.scenario.protocol) <= 2
+        assert len(experiment.live_run.plan.scenario.protocol) <= 2
     experiment.advance(50)
     assert_repeated(experiment, rerun(*downloads.experiment_scenario(experiment)))
 
@@ -80,9 +80,9 @@ def test_added_feedback_cools_and_was_there_from_the_start(start, rerun, paul):
     experiment.advance(500)
     experiment.change(COOLING)
     experiment.advance(1500)
-    assert experiment.take.latest["t_com"].item() < 5  # 300 K × 4.3/3000, doubled radially by micromotion.
+    assert experiment.live_run.latest["t_com"].item() < 5  # 300 K × 4.3/3000, doubled radially by micromotion.
     assert experiment.origin == 0
-    assert experiment.take.base.feedback["loop"].rate == (0, 0, 0)
+    assert experiment.live_run.base.feedback["loop"].rate == (0, 0, 0)
     assert_repeated(experiment, rerun(*downloads.experiment_scenario(experiment)))
 
 
@@ -109,17 +109,17 @@ def test_a_strangers_term_is_not_added_unless_its_keys_switch_it_off(start, paul
     experiment = start(paul)
     experiment.advance(50)
     with pytest.raises(Unrepeatable):
-        experiment.take.add("forces.tone", Plates())
+        experiment.live_run.add("forces.tone", Plates())
 
 
 def test_a_strangers_term_is_switched_off_until_it_is_added(start, paul):
     experiment = start(paul)
     experiment.advance(50)
-    experiment.take.add("forces.tone", Plates())
+    experiment.live_run.add("forces.tone", Plates())
     experiment.advance(50)
-    assert experiment.take.base.forces["tone"] == Plates(upper=0, lower=0)
+    assert experiment.live_run.base.forces["tone"] == Plates(upper=0, lower=0)
     assert experiment.present.forces["tone"] == Plates()
-    assert_repeated(experiment, levframe.run(replay(experiment.take)))
+    assert_repeated(experiment, levframe.run(replay(experiment.live_run)))
 
 
 def test_a_change_after_a_ramp_is_exact_and_one_within_it_says_it_is_not(start, rerun, paul):
@@ -131,7 +131,7 @@ def test_a_change_after_a_ramp_is_exact_and_one_within_it_says_it_is_not(start, 
     }
     after, within = (start({**paul, "protocol": [ramp]}) for _ in range(2))
     for experiment, time in ((after, 3.5e-3), (within, 2e-3)):
-        experiment.advance(round(time / experiment.take.plan.interval))
+        experiment.advance(round(time / experiment.live_run.plan.interval))
         experiment.change({"forces.trap.v_ac": "65 V"})
         experiment.advance(300)
         assert experiment.present.gas.pressure == pytest.approx(0.1)
@@ -143,19 +143,19 @@ def test_a_change_after_a_ramp_is_exact_and_one_within_it_says_it_is_not(start, 
     np.testing.assert_allclose(rerun(name, content).position, live, atol=1e-3 * abs(live).max())
 
 
-def test_a_swapped_model_starts_a_take_where_the_particles_are(start, rerun, paul):
+def test_a_swapped_model_starts_a_live_run_where_the_particles_are(start, rerun, paul):
     experiment = start(
         paul, {"particles.bead.count": 3, "particles.bead.t_int": "500 K", "baths.gas.particles": ["bead"]}
     )
     experiment.advance(203)
-    old = experiment.take
+    old = experiment.live_run
     experiment.change({"radiation.model": "gray"})
     assert experiment.origin * 1e4 == pytest.approx(
         round(experiment.origin * 1e4), abs=1e-6
     )  # The drive's phase is kept.
     for name in ("position", "velocity", "t_int", "t_com"):
-        np.testing.assert_array_equal(experiment.take.latest[name], old.latest[name])
-    assert experiment.take.base.run.seed != old.base.run.seed
+        np.testing.assert_array_equal(experiment.live_run.latest[name], old.latest[name])
+    assert experiment.live_run.base.run.seed != old.base.run.seed
     experiment.advance(100)
     experiment.change({"particles.bead.charge": 310})
     experiment.advance(100)
@@ -170,7 +170,7 @@ def test_a_change_that_needs_a_shorter_step_gets_one(start, rerun, paul):
     experiment = start({**paul, "protocol": [{"at": "1 ms", "ramp": "8 ms", "set": {"gas.temperature": "100 K"}}]})
     experiment.advance(400)
     experiment.change({"forces.trap.frequency": "50 kHz", "forces.trap.v_ac": "1500 V"})
-    assert experiment.take.group.dt <= 1 / 50e3 / 64
+    assert experiment.live_run.group.dt <= 1 / 50e3 / 64
     assert "shorter time step" in experiment.caveats[0]
     experiment.advance(300)
     assert experiment.present.gas.temperature == pytest.approx(300 - 200 * (experiment.time - 1e-3) / 8e-3)
@@ -188,12 +188,12 @@ def test_a_long_thermal_run_is_sampled_and_paced_to_show_its_settling(start, cry
 def test_particles_come_and_go(start, paul):
     experiment = start(paul)
     experiment.advance(64)
-    old = experiment.take
+    old = experiment.live_run
     experiment.change({"particles.other": {**paul["particles"]["bead"], "position": [0, 0, "0.5 mm"]}})
-    positions = experiment.take.latest["position"][0, 0]
+    positions = experiment.live_run.latest["position"][0, 0]
     np.testing.assert_array_equal(positions, [old.latest["position"][0, 0, 0], [0, 0, 5e-4]])
     experiment.remove("particles.bead")
-    np.testing.assert_array_equal(experiment.take.latest["position"][0, 0], positions[1:])
+    np.testing.assert_array_equal(experiment.live_run.latest["position"][0, 0], positions[1:])
     with pytest.raises(InputError, match="needs a particle"):
         experiment.remove("particles.other")
 
@@ -216,7 +216,9 @@ def test_a_bad_value_is_named_and_changes_nothing(start, paul, path, value):
     assert caught.value.key == path
     experiment.advance(50)
     assert experiment.design == untouched.design
-    np.testing.assert_array_equal(experiment.take.latest["position"][0], untouched.take.advance(100)["position"][-1])
+    np.testing.assert_array_equal(
+        experiment.live_run.latest["position"][0], untouched.live_run.advance(100)["position"][-1]
+    )
 
 
 def test_reset_keeps_the_edits_and_runs_the_protocol_again(start, paul):
@@ -251,7 +253,7 @@ def test_a_recording_holds_what_its_own_scenario_gives(start, paul, tmp_path):
     experiment.advance(70)
     experiment.change({"gas.pressure": "1 mbar"})
     experiment.advance(100)
-    experiment.change({"forces.trap.frequency": "40 kHz"})  # A new take, and so a new store.
+    experiment.change({"forces.trap.frequency": "40 kHz"})  # A new live run, and so a new store.
     experiment.advance(20)
     experiment.stop_recording()
     first, second = (levframe.open(tmp_path / f"trial-{n}.zarr") for n in (1, 2))
@@ -270,15 +272,15 @@ def test_memory_is_bounded_and_the_csv_has_the_latest_samples(start, paul):
     assert (len(experiment.samples), len(experiment.trend)) == (2**16, 900)
     *_, last = csv.DictReader(downloads.samples(experiment)[1].decode().splitlines())
     assert float(last["time [s]"]) == experiment.time
-    assert float(last["position_z [m]"]) == experiment.take.latest["position"][0, 0, 0, 2]
+    assert float(last["position_z [m]"]) == experiment.live_run.latest["position"][0, 0, 0, 2]
     assert len(downloads.trend(experiment)[1].splitlines()) == 901
 
 
 def test_the_start_is_thermal_until_a_position_is_named(start, paul):
     experiment = start(paul)
-    assert experiment.take.state["x"].all()
+    assert experiment.live_run.state["x"].all()
     experiment.change({"particles.bead.position": [0, 0, 0]})
-    assert not experiment.take.state["x"].any()
+    assert not experiment.live_run.state["x"].any()
     experiment.advance(3)
     experiment.change({"run.initial": "thermal", "particles.bead.t_com": 0})
-    assert not experiment.take.state["vx"].any()
+    assert not experiment.live_run.state["vx"].any()

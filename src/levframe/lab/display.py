@@ -63,16 +63,19 @@ class Display:
 
     def publish(self, views: dict[str, Any]) -> None:
         with self._lock:
-            if new := {name: view for name, view in views.items() if self._views.get(name, (0, None))[1] != view}:
+            published = {name: view for name, (_, view) in self._views.items()}
+            new = {name: view for name, view in views.items() if published.get(name) != view}
+            if new:
                 self._serial += 1
                 self._views |= {name: (self._serial, view) for name, view in new.items()}
 
     def _stale(self, name: str, *causes: Any) -> bool:
-        stale, self._drawn[name] = self._drawn.get(name) != causes, causes
+        stale = self._drawn.get(name) != causes
+        self._drawn[name] = causes
         return stale
 
     def draw(self, experiment: Experiment, sweep: Sweep | None, ticks: int) -> None:
-        particle = min(self.controls.particle, len(experiment.take.plan.particles) - 1)
+        particle = min(self.controls.particle, len(experiment.live_run.plan.particles) - 1)
         moment = experiment, experiment.edits, experiment.time, particle
         views: dict[str, Any] = {}
         if self._stale("motion", *moment, self.controls.span):
@@ -94,9 +97,9 @@ class Display:
     def _slow_views(self, experiment: Experiment, sweep: Sweep | None, particle: int) -> dict[str, Any]:
         present, controls = experiment.present, self.controls
         views: dict[str, Any] = {"apparatus": scene.apparatus(present)}
-        t_int = float(f"{experiment.take.latest['t_int'][0, 0, particle]:.4g}")
+        t_int = float(f"{experiment.live_run.latest['t_int'][0, 0, particle]:.4g}")
         if t_int > 0 and self._stale("spectra", present, t_int, particle):
-            kind = experiment.take.plan.particles[particle].partition(".")[0]
+            kind = experiment.live_run.plan.particles[particle].partition(".")[0]
             try:
                 views["spectra"], views["optics"] = design.spectra(present, kind, t_int)
             except InputError as error:
@@ -110,16 +113,19 @@ class Display:
 
     def _findings(self, experiment: Experiment, present: Scenario, particle: int) -> dict[str, Any]:
         """The design report can take seconds, so it is made in another thread, of the latest values only."""
-        clocked = attrs.evolve(present, run=experiment.take.base.run, output=experiment.take.base.output)
+        base = experiment.live_run.base
+        clocked = attrs.evolve(present, run=base.run, output=base.output)
         if self._report is None or (self._report[0] != clocked and self._report[1].done()):
-            earlier, self._report = self._report, (clocked, self._analyst.submit(inspect, clocked))
+            earlier = self._report
+            self._report = clocked, self._analyst.submit(inspect, clocked)
             self._report[1].add_done_callback(lambda _: self._wake())
             described, future = earlier or self._report
         else:
             described, future = self._report
         if not future.done() or described.particle_names() != present.particle_names():
             return {}
-        if error := future.exception():
+        error = future.exception()
+        if error:
             return {"stability": empty(str(error)), "findings": {"report": str(error), "frequencies": "–"}}
         report = future.result()
         warnings = dict.fromkeys(
@@ -135,22 +141,28 @@ class Display:
         return {"warnings": texts, "stability": design.stability(found), "findings": findings}
 
     def _status(self, experiment: Experiment) -> dict[str, str]:
-        take, recording = experiment.take, experiment.recording
-        lost = [take.plan.particles[index] for index in np.flatnonzero(np.isfinite(take.ensemble.escape_time[0]))]
-        alarm = f"Escaped: {', '.join(lost[:3])}{' and more' * (len(lost) > 3)}" if lost else ""
+        live_run, recording = experiment.live_run, experiment.recording
+        escaped = np.flatnonzero(np.isfinite(live_run.ensemble.escape_time[0]))
+        lost = [live_run.plan.particles[index] for index in escaped]
+        alarm = f"Escaped: {', '.join(lost[:3])}" if lost else ""
+        if len(lost) > 3:
+            alarm += " and more"
         if experiment.failed:
             alarm = "Stopped: the state is not finite. The motion is unstable, or run.dt is too large"
         planned = [time for time in experiment.planned if time > experiment.time]
         behind = self.controls.running and self.achieved < 0.9
+        dt, interval = shown(live_run.group.dt, "s", 4), shown(live_run.plan.interval, "s", 4)
+        caveat = ""
+        if experiment.caveats:
+            caveat = "The replay begins later" if experiment.origin else "The replay is not exact"
         return {
             "alarm": self.trouble or alarm,
             "pace": f"{shown(self.controls.pace, 's', 2)}/s",
             "achieved": f"reaching {shown(self.controls.pace * self.achieved, 's', 1)}/s" if behind else "",
-            "clock": f"dt = {shown(take.group.dt, 's', 4)}, a sample every {shown(take.plan.interval, 's', 4)}",
+            "clock": f"dt = {dt}, a sample every {interval}",
             "planned": f"The protocol next acts at {shown(min(planned), 's', 4)}" if planned else "",
             "recording": f"{recording.path.name}, {size(recording.size)}" if recording else "",
             "log": "\n".join(f"{shown(at, 's', 5):>11}   {text}" for at, text in reversed(experiment.log)),
             "caveats": "\n".join(experiment.caveats),
-            "caveat": ("The replay begins later" if experiment.origin else "The replay is not exact")
-            * bool(experiment.caveats),
+            "caveat": caveat,
         }

@@ -124,7 +124,8 @@ class Session:
         self.present, self.recording = experiment.present, bool(experiment.recording)
 
     def _tick(self, elapsed: float, ticks: int) -> None:
-        if (experiment := self.experiment) is None or not self.controls.connected:
+        experiment = self.experiment
+        if experiment is None or not self.controls.connected:
             return
         try:
             if self.controls.running and not experiment.failed:
@@ -142,15 +143,16 @@ class Session:
 
     def _step(self, experiment: Experiment, elapsed: float) -> None:
         """Keep the pace, or go as fast as leaves the page responsive."""
-        plan = experiment.take.plan
+        plan = experiment.live_run.plan
         self._owed += self.controls.pace * elapsed / plan.interval
         wanted = int(self._owed)
-        if count := min(wanted, int(self._most), experiment.samples.capacity):
+        count = min(wanted, int(self._most), experiment.samples.capacity)
+        if count:
             began = time.monotonic()
             experiment.advance(count)
             fit = count * _STEPPING_SHARE * TICK / max(time.monotonic() - began, 1e-6)
-            self._most = max(
-                1.0, min(fit, 2 * self._most) if count > self._most / 2 or fit > self._most else self._most
-            )
+            if count > self._most / 2 or fit > self._most:
+                self._most = min(fit, 2 * self._most)
+            self._most = max(1.0, self._most)
             self._display.achieved += 0.1 * (count / wanted - self._display.achieved)
         self._owed -= wanted

@@ -24,7 +24,7 @@ MOST_ROWS = 2**15
 def experiment_scenario(experiment: Experiment) -> Download:
     """What was done, for `levframe run` to repeat."""
     remarks = ["An experiment made in `levframe lab`. The changes made by hand are the protocol's last steps."]
-    return packed(replay(experiment.take), f"{experiment.name}-replay", remarks + experiment.caveats)
+    return packed(replay(experiment.live_run), f"{experiment.name}-replay", remarks + experiment.caveats)
 
 
 def settings_scenario(experiment: Experiment) -> Download:
@@ -34,7 +34,7 @@ def settings_scenario(experiment: Experiment) -> Download:
 
 def samples(experiment: Experiment) -> Download:
     """The latest, on the clock of the replay."""
-    plan, ring = experiment.take.plan, experiment.samples
+    plan, ring = experiment.live_run.plan, experiment.samples
     count = min(len(ring), MOST_ROWS // len(plan.particles))
     contents = attrs.evolve(contents_of(plan), samples=range(ring.end - count, ring.end))
     arrays = {variable.name: ring.last(variable.name, count) for variable in plan.variables}
@@ -44,13 +44,13 @@ def samples(experiment: Experiment) -> Download:
 def trend(experiment: Experiment) -> Download:
     """The curves of temperature and heat, as the page draws them."""
     ring = experiment.trend
-    curves = {
-        name: (("time", "particle"), ring.last(name, TREND_POINTS), {"units": "W" if name.startswith("heat_") else "K"})
-        for name in ring.arrays
-        if name != "time"
-    }
+    curves = {}
+    for name in ring.arrays:
+        if name != "time":
+            unit = "W" if name.startswith("heat_") else "K"
+            curves[name] = ("time", "particle"), ring.last(name, TREND_POINTS), {"units": unit}
     times = "time", ring.last("time", TREND_POINTS), {"units": "s"}
-    labels = {"time": times, "particle": np.array(experiment.take.plan.particles)}
+    labels = {"time": times, "particle": np.array(experiment.live_run.plan.particles)}
     return _csv(xr.Dataset(curves, labels), f"{experiment.name}-trend")
 
 

@@ -16,10 +16,10 @@ from levframe.scenario import Output, Scenario
 from levframe.scenario.paths import override
 
 from . import edits
+from .live_run import CARRIED, LiveRun, State, Unrepeatable
 from .notation import shown
 from .recording import Recording
 from .ring import Ring
-from .take import CARRIED, State, Take, Unrepeatable
 from .workspace import Workspace
 
 MOST_PARTICLES = 500
@@ -30,8 +30,9 @@ _MOST_SAMPLES, _SAMPLE_BYTES = 2**16, 48e6
 class Experiment:
     """One thread at a time may use it. An edit that raises has changed nothing.
 
-    A changed quantity becomes a step of the present take's protocol. Any other edit starts a new take, from where the
-    particles are. `samples` are the take's latest; `trend` has a mean for each call of `advance`, across takes.
+    A changed quantity becomes a step of the live run's protocol. Any other edit starts a new live run, from
+    where the particles are. `samples` are the live run's latest. `trend` has a mean for each call of `advance`,
+    and goes on from one live run to the next.
     """
 
     def __init__(self, scenario: Scenario, name: str, workspace: Workspace) -> None:
@@ -45,43 +46,43 @@ class Experiment:
             self._note("the lab steps with baoab, in place of linear")
 
     def reset(self) -> None:
-        take = _take(self.design)
+        live_run = _new_live_run(self.design)
         self.stop_recording()
         self.log: deque[tuple[float, str]] = deque(maxlen=200)
         self.marks: deque[float] = deque(maxlen=200)
         self.trend = Ring(TREND_POINTS)
-        self.origin, self._takes, self._cause = 0.0, 0, ""
-        self._adopt(take)
+        self.origin, self._restarts, self._cause = 0.0, 0, ""
+        self._adopt(live_run)
         self._edited()
 
     @property
     def time(self) -> float:
-        return self.origin + self.take.time
+        return self.origin + self.live_run.time
 
     @property
     def present(self) -> Scenario:
-        return attrs.evolve(self.take.present, run=self.design.run, output=self.design.output)
+        return attrs.evolve(self.live_run.present, run=self.design.run, output=self.design.output)
 
     @property
     def natural_pace(self) -> float:
         """Simulated seconds in a second: the scenario in ten, unless T_int would settle before it could be seen to."""
-        pace, rate = self.design.run.duration / 10, self.take.group.thermal_rate
+        pace, rate = self.design.run.duration / 10, self.live_run.group.thermal_rate
         still = not integrator_of(self.design).moves and not self.design.protocol
         return min(pace, 1 / rate) if still and rate else pace
 
     @property
     def failed(self) -> bool:
-        return bool(np.isfinite(self.take.ensemble.failure_time).any())
+        return bool(np.isfinite(self.live_run.ensemble.failure_time).any())
 
     def advance(self, count: int) -> None:
-        first = self.take.sample
-        arrays = self.take.advance(count)
+        first = self.live_run.sample
+        arrays = self.live_run.advance(count)
         self.samples.put(first, arrays)
         if count or not self.trend.end:
-            slow = {name: array for name, array in arrays.items() if name.startswith(("t_int", "t_com", "heat_"))}
+            slow = [name for name in arrays if name.startswith(("t_int", "t_com", "heat_"))]
             with np.errstate(all="ignore"):
-                means = {name: array[-max(count, 1) :].mean(axis=0) for name, array in slow.items()}
-            middle = self.time - max(count - 1, 0) * self.take.plan.interval / 2
+                means = {name: arrays[name][-max(count, 1) :].mean(axis=0) for name in slow}
+            middle = self.time - max(count - 1, 0) * self.live_run.plan.interval / 2
             self.trend.put(self.trend.end, {"time": np.array([middle]), **means})
         if self.recording:
             self.recording.append(arrays)
@@ -120,63 +121,70 @@ class Experiment:
         self.design = design
 
     def _go_on(self, before: Scenario, after: Scenario, changed: Mapping[str, Any]) -> None:
-        if not self.take.sample or self.failed:
+        if not self.live_run.sample or self.failed:
             raise Unrepeatable
         path = next(iter(changed))
         term = edits.entries(after).get(path)
         if None not in changed.values():
-            self.take.alter(changed)
+            self.live_run.alter(changed)
         elif len(changed) == 1 and isinstance(term, Term) and edits.entries(before).get(path) is None:
-            variables = self.take.plan.variables
-            self.take.add(path, term)
-            if self.recording and self.take.plan.variables != variables:  # A store cannot gain a variable.
+            variables = self.live_run.plan.variables
+            self.live_run.add(path, term)
+            if self.recording and self.live_run.plan.variables != variables:  # A store cannot gain a variable.
                 self.record()
         else:
             raise Unrepeatable
         self.advance(0)
 
     def _start_over(self, before: Scenario, after: Scenario, changed: Mapping[str, Any], cause: str) -> None:
-        """A new take has a new seed, or it would hear the last one's noise again."""
-        old = self.take
+        """A new live run has a new seed, or it would hear the last one's noise again."""
+        old = self.live_run
         begun = bool(old.sample)
-        wait = old.samples_to_whole_cycle() if begun and not self.failed else 0  # A take starts at phase 0.
+        wait = 0
+        if begun and not self.failed:  # A live run starts with its drives at phase 0.
+            wait = old.samples_to_whole_cycle()
         protocol = old.base.protocol
         if begun:
-            protocol = tuple(edits.remaining(old.plan.scenario, old.time + wait * old.plan.interval, changed))
-        seed = ((after.run.seed or 0) + self._takes + begun) % 2**63
-        take = _take(edits.with_protocol(attrs.evolve(after, run=attrs.evolve(after.run, seed=seed)), protocol))
+            handover = old.time + wait * old.plan.interval
+            protocol = tuple(edits.remaining(old.plan.scenario, handover, changed))
+        restarts = self._restarts + 1 if begun else self._restarts
+        seed = ((after.run.seed or 0) + restarts) % 2**63
+        reseeded = attrs.evolve(after, run=attrs.evolve(after.run, seed=seed))
+        live_run = _new_live_run(edits.with_protocol(reseeded, protocol))
         self.advance(wait)
         if (begun or old.start) and not self.failed:
-            take.begin_at(_carried(old.state, before, take.state, after))
+            live_run.begin_at(_carried(old.state, before, live_run.state, after))
         recording = self.recording
         self.stop_recording()
-        if take.plan.particles != old.plan.particles or not self.time:
+        if live_run.plan.particles != old.plan.particles or not self.time:
             self.trend = Ring(TREND_POINTS)
         if begun:
-            self.origin, self._takes, self._cause = self.time, self._takes + 1, cause
-        self._adopt(take)
+            self.origin, self._restarts, self._cause = self.time, restarts, cause
+        self._adopt(live_run)
         if recording:
             self.record()
 
-    def _adopt(self, take: Take) -> None:
-        self.take = take
-        self.samples = Ring(int(min(_MOST_SAMPLES, _SAMPLE_BYTES // take.plan.bytes_per_sample)))
+    def _adopt(self, live_run: LiveRun) -> None:
+        self.live_run = live_run
+        self.samples = Ring(int(min(_MOST_SAMPLES, _SAMPLE_BYTES // live_run.plan.bytes_per_sample)))
         self.advance(0)
 
     def _edited(self) -> None:
         self.edits += 1
-        self._edited_at = self.take.time
+        self._edited_at = self.live_run.time
 
     @property
     def planned(self) -> list[float]:
         """When the changes of the scenario's own protocol begin and end."""
-        return [self.origin + time for step in self.take.base.protocol for time in {step.at, step.at + step.ramp}]
+        steps = self.live_run.base.protocol
+        return [self.origin + time for step in steps for time in {step.at, step.at + step.ramp}]
 
     @property
     def steady_samples(self) -> int:
         """How many there have been since the last change."""
-        last = max([self.origin + self._edited_at, *(time for time in self.planned if time <= self.time)])
-        return round((self.time - last) / self.take.plan.interval)
+        past = [time for time in self.planned if time <= self.time]
+        last = max([self.origin + self._edited_at, *past])
+        return round((self.time - last) / self.live_run.plan.interval)
 
     def _note(self, text: str) -> None:
         self.log.append((self.time, text))
@@ -185,23 +193,23 @@ class Experiment:
     def caveats(self) -> list[str]:
         """How a replay falls short of the whole experiment."""
         found = []
-        if self._takes:
+        if self._restarts:
             found.append(
                 f"The scenario begins at t = {shown(self.origin, 's')} of the experiment, with the particles as "
                 f"they were then, because a protocol cannot make this change: {self._cause}. Its clock, the "
                 "smoothing of T_COM and any controller's memory start afresh there."
             )
-        if self.take.inexact:
+        if self.live_run.inexact:
             found.append(
                 "The scenario repeats the same changes with the same random numbers, but not bit for bit, because "
-                f"{' and '.join(self.take.inexact)}. Chaotic motion will drift apart."
+                f"{' and '.join(self.live_run.inexact)}. Chaotic motion will drift apart."
             )
         return found
 
     def record(self) -> None:
         """Write every sample from now on to a new store in the working folder."""
         self.stop_recording()
-        self.recording = Recording(self.take, self.workspace.new_store(self.name))
+        self.recording = Recording(self.live_run, self.workspace.new_store(self.name))
         self._note(f"recording to {self.recording.path.name}")
 
     def stop_recording(self) -> None:
@@ -212,9 +220,10 @@ class Experiment:
 
     def warnings(self) -> list[str]:
         """What the models say of their validity, at the temperatures reached."""
-        plan = self.take.plan
-        planned = (each for each in plan.warnings if not each.startswith(("protocol:", "run.duration:")))
-        return [*planned, *plan.later_warnings(self.take.ensemble.t_int_range)]
+        plan = self.live_run.plan
+        irrelevant = ("protocol:", "run.duration:")
+        planned = [each for each in plan.warnings if not each.startswith(irrelevant)]
+        return [*planned, *plan.later_warnings(self.live_run.ensemble.t_int_range)]
 
 
 def _for_the_lab(scenario: Scenario) -> Scenario:
@@ -226,13 +235,14 @@ def _for_the_lab(scenario: Scenario) -> Scenario:
     return attrs.evolve(scenario, run=run, output=Output(), sweep={})
 
 
-def _take(scenario: Scenario) -> Take:
+def _new_live_run(scenario: Scenario) -> LiveRun:
     if not integrator_of(scenario).has_kernel:
         raise InputError("run.integrator", "`linear` jumps between samples, so it cannot be changed as it runs")
-    if (count := sum(particle.count for particle in scenario.particles.values())) > MOST_PARTICLES:
+    count = sum(particle.count for particle in scenario.particles.values())
+    if count > MOST_PARTICLES:
         name = max(scenario.particles, key=lambda name: scenario.particles[name].count)
         raise InputError(f"particles.{name}.count", f"the lab takes {MOST_PARTICLES} particles at most, not {count}")
-    return Take(scenario)
+    return LiveRun(scenario)
 
 
 def _carried(old: State, before: Scenario, fresh: State, after: Scenario) -> State:
@@ -242,7 +252,8 @@ def _carried(old: State, before: Scenario, fresh: State, after: Scenario) -> Sta
         return fresh
     places = {label: index for index, label in enumerate(before.particle_names())}
     for index, label in enumerate(after.particle_names()):
-        then, now = (scenario.particles.get(label.partition(".")[0]) for scenario in (before, after))
+        name = label.partition(".")[0]
+        then, now = before.particles.get(name), after.particles.get(name)
         if then and all(getattr(then, key) == getattr(now, key) for key in edits.STARTING_KEYS):
             for row in rows:
                 fresh[row][index] = old[row][places[label]]
@@ -256,4 +267,6 @@ def _described(path: str, value: Any, after: Scenario) -> str:
     if path in entries:
         model = getattr(entries[path], "model", None) if entries[path] else "none"
         return f"{path} = {model}" if model else f"{path} added"
-    return f"{path} {'changed' if any(path.startswith(f'{each}.') for each in entries) else 'removed'}"
+    if any(path.startswith(f"{entry}.") for entry in entries):
+        return f"{path} changed"
+    return f"{path} removed"

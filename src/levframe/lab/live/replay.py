@@ -1,4 +1,4 @@
-"""A take as a scenario that `levframe run` repeats."""
+"""A live run as a scenario that `levframe run` repeats."""
 
 import io
 import textwrap
@@ -13,16 +13,16 @@ from levframe.scenario import Scenario
 from levframe.scenario.document import to_document
 
 from .edits import with_entry, with_tables
-from .take import State, Take
+from .live_run import LiveRun, State
 from .workspace import plain_name
 
 
-def replay(take: Take) -> Scenario:
-    """From the take's start to its present sample. Before its first step, for the scenario's own duration."""
-    base = take.base
-    run = attrs.evolve(base.run, duration=take.time) if take.sample else base.run
-    scenario = with_tables(base, run=run, protocol=[*base.protocol, *take.by_hand])
-    return _started_at(scenario, take.start) if take.start else scenario
+def replay(live_run: LiveRun) -> Scenario:
+    """From the live run's start to its present sample. Before its first step, for the scenario's own duration."""
+    base = live_run.base
+    run = attrs.evolve(base.run, duration=live_run.time) if live_run.sample else base.run
+    scenario = with_tables(base, run=run, protocol=[*base.protocol, *live_run.by_hand])
+    return _started_at(scenario, live_run.start) if live_run.start else scenario
 
 
 def _started_at(scenario: Scenario, state: State) -> Scenario:
@@ -31,22 +31,30 @@ def _started_at(scenario: Scenario, state: State) -> Scenario:
     particles: dict[str, Particle] = {}
     for name, particle in scenario.particles.items():
         for copy in range(particle.count):
-            label, index = name if particle.count == 1 else f"{name}_{copy}", len(particles)
+            index = len(particles)
+            label = name if particle.count == 1 else f"{name}_{copy}"
             while label in particles or (label != name and label in scenario.particles):
                 label += "_"
             copies.setdefault(name, []).append(label)
-            position, velocity = ([state[prefix + axis][index] for axis in "xyz"] for prefix in ("", "v"))
-            start = {"position": position, "velocity": velocity, "t_int": state["t_int"][index], "t_com": 0.0}
+            start = {
+                "position": [state[axis][index] for axis in "xyz"],
+                "velocity": [state[f"v{axis}"][index] for axis in "xyz"],
+                "t_int": state["t_int"][index],
+                "t_com": 0.0,
+            }
             particles[label] = attrs.evolve(particle, count=1, spacing=None, **start)
 
     def for_copies(path: str) -> list[str]:
         table, *rest = path.split(".")
-        return [".".join([table, label, *rest[1:]]) for label in copies[rest[0]]] if table == "particles" else [path]
+        if table != "particles":
+            return [path]
+        name, *keys = rest
+        return [".".join([table, label, *keys]) for label in copies[name]]
 
-    protocol = [
-        attrs.evolve(step, set={each: value for path, value in step.set.items() for each in for_copies(path)})
-        for step in scenario.protocol
-    ]
+    protocol = []
+    for step in scenario.protocol:
+        values = {each: value for path, value in step.set.items() for each in for_copies(path)}
+        protocol.append(attrs.evolve(step, set=values))
     renamed = with_tables(scenario, particles=scenario.particles | particles, protocol=protocol)
     for path, term in scenario.terms():
         if term.particles:

@@ -16,7 +16,7 @@ from levframe.scenario.schema import DEFAULT_TERMS
 from ..live.edits import entries
 from ..session import Session
 from ..views.rows import Row, rows, summary
-from .field import ACTION, Field
+from .parameter_input import ACTION, ParameterInput
 from .parts import box, button, complain, menu_field, tip
 from .uploader import Uploader
 
@@ -34,14 +34,15 @@ class Form:
         self.family, _, name = path.partition(".")
         self.pending: dict[str, Any] = {}
         self._error: InputError | None = None
-        self._fields: dict[str, Field] = {}
+        self._inputs: dict[str, ParameterInput] = {}
         self._shape: list[Any] = []
         self._model: Any = None
         self._in_turn = asyncio.Lock()
         self._waiting: list[str] = []
         """Paths whose edits await their turn. They must not show the old value, which the page may send back."""
         implied = name in DEFAULT_TERMS.get(self.family, {})
-        self._open, self._all_keys = not (implied or path in ("radiation", "run", "output")), False
+        self._open = not (implied or path in ("radiation", "run", "output"))
+        self._all_keys = False
         with box("entry", path=path) as self.element:
             with box("entry-head"):
                 with box("entry-name").on("click", lambda: self._toggle("_open"), []):
@@ -72,10 +73,13 @@ class Form:
     def _rows(self, table: dict[str, Any]) -> tuple[list[Row], str]:
         present = self._present
         if self.family == "particles":
-            return list(rows(Particle, table, self.path, present.resolved_particles().get(self.path[10:]))), ""
+            particle = present.resolved_particles().get(self.path.removeprefix("particles."))
+            return list(rows(Particle, table, self.path, particle)), ""
+        if self.family == "gas":
+            return list(rows(SINGLE_TABLES["gas"], table, self.path, present.gas.resolved())), ""
         if self.family in SINGLE_TABLES:
-            found = rows(SINGLE_TABLES[self.family], table, self.path, self.family == "gas" and present.gas.resolved())
-            return [row for row in found if self.family == "gas" or row.path in _CLOCK_KEYS], ""
+            found = rows(SINGLE_TABLES[self.family], table, self.path)
+            return [row for row in found if row.path in _CLOCK_KEYS], ""
         if table.get("model", "none") == "none":
             return [], ""
         model = registry().find(self.family, table["model"])
@@ -88,35 +92,41 @@ class Form:
             self._model.value = self._shown_model
         every, about = self._rows(table)
         key = f"{self._error.key}." if self._error else ""
-        blamed = max((row.path for row in every if key.startswith(f"{row.path}.")), key=len, default=None)
+        around_error = [row.path for row in every if key.startswith(f"{row.path}.")]
+        blamed = max(around_error, key=len, default=None)
         shown_all = self._all_keys or self.family in ("run", "output")
-        kept = {blamed, *self.pending, *(self._fields if self._shape[:1] == [(shown_all, about)] else ())}
-        listed = [row for row in every if self._open and (shown_all or not row.minor or row.path in kept)]
+        kept = {blamed, *self.pending}
+        if self._shape[:1] == [(shown_all, about)]:  # While the model is the same, no row on show is hidden.
+            kept.update(self._inputs)
+        listed = []
+        if self._open:
+            listed = [row for row in every if shown_all or not row.minor or row.path in kept]
         shape = [(shown_all, about), self._open, *(row.shape for row in listed)]
         if shape != self._shape:
             self._shape = shape
             self._build(listed, about, len(every) - len(listed))
         for row in listed:
-            self._fields[row.path].show(row, row.path in self.pending or row.path in self._waiting)
-            self._fields[row.path].mark(self._error.problem if self._error and row.path == blamed else "")
-        self._problem.text = str(self._error) if self._error and blamed not in self._fields else ""
+            self._inputs[row.path].show(row, row.path in self.pending or row.path in self._waiting)
+            self._inputs[row.path].mark(self._error.problem if self._error and row.path == blamed else "")
+        self._problem.text = str(self._error) if self._error and blamed not in self._inputs else ""
         self._discard.visible = bool(self.pending and self._error)
         self._arrow.name = "expand_more" if self._open else "chevron_right"
 
     def _build(self, listed: list[Row], about: str, hidden: int) -> None:
-        """A field that stays is kept, not made again: the user may be typing in it while the page waits for this."""
-        kept = {row.path: self._fields[row.path] for row in listed if self._can_keep(row)}
-        staying = [field.element for field in kept.values()]
+        """An input that stays is kept, not made again: the user may be typing in it while the page waits for this."""
+        kept = {row.path: self._inputs[row.path] for row in listed if self._can_keep(row)}
+        staying = [each.element for each in kept.values()]
         for element in list(self._body):
             if element not in staying:
                 element.delete()
         files = self._session.workspace.tables() if any(row.kind == "file" for row in listed) else []
         with self._body:
-            self._fields = {
-                row.path: kept.get(row.path) or Field(row, self.submit, self._uploader, files) for row in listed
-            }
-            for index, field in enumerate(self._fields.values()):
-                field.element.move(target_index=index)
+            for row in listed:
+                if row.path not in kept:
+                    kept[row.path] = ParameterInput(row, self.submit, self._uploader, files)
+            self._inputs = {row.path: kept[row.path] for row in listed}
+            for index, each in enumerate(self._inputs.values()):
+                each.element.move(target_index=index)
             if self._open and (hidden or self._all_keys):
                 label = "fewer keys" if self._all_keys else f"{hidden} more"
                 button(label, does=lambda: self._toggle("_all_keys")).classes("more")
@@ -127,7 +137,7 @@ class Form:
 
     def _can_keep(self, row: Row) -> bool:
         """A menu of files is made again, to list the folder anew."""
-        old = self._fields.get(row.path)
+        old = self._inputs.get(row.path)
         return bool(old and row.kind != "file" and (old.row.shape, old.row.help) == (row.shape, row.help))
 
     def _toggle(self, switch: str) -> None:
@@ -140,14 +150,15 @@ class Form:
             await self.submit(f"{self.path}.model", self._model.value)
 
     async def submit(self, path: str, value: Any) -> None:
-        if value is ACTION:  # The click arrives before the field's loss of focus, and may renumber the rows.
-            for field in list(self._fields.values()):
-                await field.finish()
+        if value is ACTION:  # The click arrives before the input's loss of focus, and may renumber the rows.
+            for each in list(self._inputs.values()):
+                await each.finish()
         self._waiting.append(path)
         async with self._in_turn:
             self._waiting.remove(path)
             if value is ACTION:
-                action = next((row.action for row in self._rows(self._table())[0] if row.path == path), None)
+                every, _ = self._rows(self._table())
+                action = next((row.action for row in every if row.path == path), None)
                 if not action:  # An earlier click has removed the row.
                     return
                 _, path, value = action
@@ -173,7 +184,7 @@ class Form:
         return None
 
     def _forget(self) -> None:
-        self.pending, self._error, self._shape, self._fields = {}, None, [], {}
+        self.pending, self._error, self._shape, self._inputs = {}, None, [], {}
         self._changed()
 
     async def _remove(self) -> None:

@@ -1,7 +1,6 @@
 """The column of forms."""
 
 import functools
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -57,8 +56,9 @@ class Settings:
         if self._session.present is None:
             return
         known = entries(self._session.present)
-        for path in [path for path, form in self.forms.items() if path not in known and not form.pending]:
-            self.forms.pop(path).element.delete()
+        for path, form in list(self.forms.items()):
+            if path not in known and not form.pending:
+                self.forms.pop(path).element.delete()
         for path in known | self.forms:
             self._form(path).refresh()
 
@@ -69,8 +69,11 @@ class Settings:
         return self.forms[path]
 
     async def _add(self, family: str, stem: str, key: str, value: Any) -> None:
-        names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-        form = self._form(next(path for name in names if (path := f"{family}.{name}") not in self.forms))
+        path, number = f"{family}.{stem}", 1
+        while path in self.forms:
+            number += 1
+            path = f"{family}.{stem}_{number}"
+        form = self._form(path)
         await form.submit(form.path + key, value)
         with self._places[family]:
             form.reveal()
@@ -81,7 +84,8 @@ class Settings:
 
     async def _add_particle(self) -> None:
         """A copy of the last, further along z."""
-        if present := self._session.present:
+        present = self._session.present
+        if present:
             name, last = list(present.particles.items())[-1]
             half_length = trap_half_length(present)
             gap = half_length / 6 if half_length else 10 * last.radius

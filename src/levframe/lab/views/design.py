@@ -56,20 +56,20 @@ def stability(found: Mapping[str, Any]) -> Chart:
         for place, names in labels.items()
     ]
     lines: list[dict[str, Any]] = []
+    faint = len(regions) > 3
     for low, high in regions:
-        label, faint = "" if lines else "shaded: stable without damping", len(regions) > 3
-        lines += line(label, colour(1), high, fills_down=True, faint=faint), line("", colour(1), low, faint=faint)
+        label = "" if lines else "shaded: stable without damping"
+        lines.append(line(label, colour(1), high, fills_down=True, faint=faint))
+        lines.append(line("", colour(1), low, faint=faint))
     return chart(axis("", name="|q|"), axis("", name="a", limits=limits), grid, lines, points=points)
 
 
 def frequencies(found: Mapping[str, Any]) -> str:
     if found["stable"] is False:
         return "not stable"
-    return (
-        shown(tuple(found["frequencies"]), "Hz", 4)
-        if found["frequencies"] and None not in found["frequencies"]
-        else "–"
-    )
+    if not found["frequencies"] or None in found["frequencies"]:
+        return "–"
+    return shown(tuple(found["frequencies"]), "Hz", 4)
 
 
 def spectra(scenario: Scenario, kind: str, t_int: float) -> tuple[Chart, dict[str, str]]:
@@ -78,14 +78,15 @@ def spectra(scenario: Scenario, kind: str, t_int: float) -> tuple[Chart, dict[st
     particle = scenario.resolved_particles()[kind]
     mean = particle.mean_fluorescence_wavelength(t_int)
     beams = {name: beam for name, beam in scenario.beams.items() if beam and kind in (beam.particles or [kind])}
-    efficiencies = {
-        name: f"{100 * particle.cooling_efficiency(beam.wavelength, t_int):+.2f} %".replace("-", "−")
-        for name, beam in beams.items()
-        if particle.absorption
-    }
+    efficiencies = []
+    if particle.absorption:
+        for name, beam in beams.items():
+            percent = 100 * particle.cooling_efficiency(beam.wavelength, t_int)
+            text = f"{percent:+.2f} %".replace("-", "−")
+            efficiencies.append(f"{name} {text}" if len(beams) > 1 else text)
     readings = {
         "wavelength": f"{1e9 * mean:.2f} nm" if mean else "",
-        "efficiency": ", ".join(f"{name} " * (len(beams) > 1) + each for name, each in efficiencies.items()),
+        "efficiency": ", ".join(efficiencies),
     }
     if found is None:
         return empty("This particle has no absorption or emission spectrum. Upload one, or start from bands"), readings
@@ -103,8 +104,10 @@ def spectra(scenario: Scenario, kind: str, t_int: float) -> tuple[Chart, dict[st
             )
         )
     marks = [{"at": 1e9 * beam.wavelength, "label": name, "colour": colour(0)} for name, beam in beams.items()]
-    marks += [{"at": 1e9 * mean, "label": "λf", "colour": colour(2)}] if mean else []
-    x, y = axis("", name=f"wavelength (nm), at {shown(t_int, 'K', 4)}"), axis("", name="1/cm", from_zero=True)
+    if mean:
+        marks.append({"at": 1e9 * mean, "label": "λf", "colour": colour(2)})
+    x = axis("", name=f"wavelength (nm), at {shown(t_int, 'K', 4)}")
+    y = axis("", name="1/cm", from_zero=True)
     return chart(x, y, 1e9 * found.wavelength, lines, marks=marks), readings
 
 
@@ -112,7 +115,9 @@ def swept(sweep: Sweep | None, variable: str, log: bool) -> Chart:
     if sweep is None:
         return empty("Choose a quantity and its range. Each point runs from the start, with the present settings")
     if sweep.result is None:
-        return empty(f"The sweep ended: {sweep.problem}" if sweep.problem else f"Sweeping: {100 * sweep.share:.0f} %")
+        if sweep.problem:
+            return empty(f"The sweep ended: {sweep.problem}")
+        return empty(f"Sweeping: {100 * sweep.share:.0f} %")
     path = next(iter(sweep.scenario.sweep))
     result = sweep.result.sortby(path)
     variable = variable if variable in result else "t_int"
@@ -127,5 +132,6 @@ def swept(sweep: Sweep | None, variable: str, log: bool) -> Chart:
     written_in = display_unit(float(abs(places).max()), unit)
     places = places / parse_quantity(f"1 {written_in}", unit)
     wide = bool(outcome.mean.max() > 30 * outcome.mean.min() > 0)
-    x = axis("", log and min(places) > 0, name=f"{path} ({written_in})" if written_in else path, padded=True)
+    title = f"{path} ({written_in})" if written_in else path
+    x = axis("", log and min(places) > 0, name=title, padded=True)
     return chart(x, axis("K", wide, narrowest=1e-3), places, lines)

@@ -58,7 +58,7 @@ def trap_half_length(scenario: Scenario) -> float | None:
 
 
 def particles(experiment: Experiment, chosen: int) -> dict[str, Any]:
-    now = experiment.take.latest["position"][0, 0]
+    now = experiment.live_run.latest["position"][0, 0]
     trailed = sorted({chosen, *range(min(len(now), _MOST_TRAILS))})
     trails = {index: experiment.samples.last("position", _TRAIL_POINTS, 0, index) for index in trailed}
     return {

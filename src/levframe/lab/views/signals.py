@@ -1,5 +1,7 @@
 """Charts of what the simulation has just done."""
 
+import math
+
 import numpy as np
 
 from levframe.analysis.spectrum import psd
@@ -16,12 +18,13 @@ _STILL = "The thermal integrator holds the particles still"
 
 def positions(experiment: Experiment, particle: int, span: int) -> Chart:
     """The last `span` samples about their mean. Too many are drawn as their envelope, which cannot alias."""
-    if "t_com" not in experiment.take.latest:
+    if "t_com" not in experiment.live_run.latest:
         return empty(_STILL)
-    interval, values = experiment.take.plan.interval, experiment.samples.last("position", span, 0, particle)
+    interval = experiment.live_run.plan.interval
+    values = experiment.samples.last("position", span, 0, particle)
     times, mean = np.arange(1 - len(values), 1) * interval, values.mean(axis=0)
     if len(values) > _TRACE_POINTS:
-        size = -(-2 * len(values) // _TRACE_POINTS)
+        size = math.ceil(2 * len(values) / _TRACE_POINTS)
         cut = len(values) % size
         blocks = np.ascontiguousarray(values[cut:].T).reshape(3, -1, size)
         values = np.stack([blocks.min(axis=2), blocks.max(axis=2)], axis=2).reshape(3, -1).T
@@ -32,12 +35,13 @@ def positions(experiment: Experiment, particle: int, span: int) -> Chart:
 
 def spectrum(experiment: Experiment, particle: int) -> Chart:
     """Of the samples since the last change. Neighbouring bins are averaged, which keeps a peak's area."""
-    if "t_com" not in experiment.take.latest:
+    if "t_com" not in experiment.live_run.latest:
         return empty(_STILL)
     values = experiment.samples.last("position", experiment.steady_samples, 0, particle)
     if len(values) < _FEWEST_SAMPLES or not np.isfinite(values).all():
         return empty("Waiting for samples")
-    rate, length = 1 / experiment.take.plan.interval, 2 ** int(np.log2(len(values) / 4))
+    rate = 1 / experiment.live_run.plan.interval
+    length = 2 ** int(np.log2(len(values) / 4))
     found = psd(values, rate, resolution=rate / length)
     edges = np.unique(np.geomspace(2, len(found) - 1, _SPECTRUM_POINTS).astype(int))
     table = np.c_[found["frequency"].values, found.values]
@@ -48,11 +52,12 @@ def spectrum(experiment: Experiment, particle: int) -> Chart:
 
 def temperature(experiment: Experiment, name: str, particle: int) -> Chart:
     """Of the chosen particle, and of the first few."""
-    if name not in experiment.take.latest:
+    if name not in experiment.live_run.latest:
         return empty(_STILL)
     if name not in experiment.trend.arrays:
         return empty("Waiting for samples")
-    labels, values = experiment.take.plan.particles, experiment.trend.last(name, TREND_POINTS)
+    labels = experiment.live_run.plan.particles
+    values = experiment.trend.last(name, TREND_POINTS)
     others = [index for index in range(min(len(labels), len(COLOURS))) if index != particle]
     lines = [line("", colour(index), values[:, index], faint=True) for index in others]
     lines.append(line(labels[particle], colour(particle), values[:, particle]))
@@ -76,8 +81,8 @@ def _trend(experiment: Experiment, y: dict, lines: list[dict]) -> Chart:
 
 def readings(experiment: Experiment, particle: int) -> dict[str, str]:
     def reading(name: str, figures: int) -> str:
-        if name not in experiment.take.latest or not np.isfinite(value := experiment.take.latest[name][0, 0, particle]):
-            return "–"
-        return shown(value, "K", figures)
+        latest = experiment.live_run.latest
+        value = latest[name][0, 0, particle] if name in latest else math.nan
+        return shown(value, "K", figures) if np.isfinite(value) else "–"
 
     return {"time": shown(experiment.time, "s", 4), "t_com": reading("t_com", 3), "t_int": reading("t_int", 5)}

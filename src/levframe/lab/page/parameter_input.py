@@ -1,4 +1,4 @@
-"""One row of a form, on the page."""
+"""One parameter of a form, on the page: its name, its box or menu, and what is wrong with its value."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -16,7 +16,7 @@ ACTION = object()
 """In place of a value: do the row's action, as it is once the edits before it have been made."""
 
 
-class Field:
+class ParameterInput:
     """`submit` takes a path and its new value. `files` are the names to offer for a file."""
 
     def __init__(
@@ -27,7 +27,10 @@ class Field:
         self._input: Any = None
         with box(f"key depth-{min(row.depth, 2)} {row.kind}", path=row.path) as self.element:
             with ui.label(row.label.replace("_", "_\u200b")).classes("name"):
-                tip(row.help + " ↑ and ↓ change it by a tenth." * (row.kind == "number") if row.help else "")
+                if row.help and row.kind == "number":
+                    tip(f"{row.help} ↑ and ↓ change it by a tenth.")
+                else:
+                    tip(row.help or "")
             with box("control"):
                 self._build(uploader, files)
             self._problem = ui.label().classes("problem")
@@ -36,7 +39,8 @@ class Field:
         row = self.row
         if row.action:
             verb = row.action[0]
-            button(icon={"add": "add", "remove": "close"}[verb], name=f"{verb} {row.path}", does=self._act)
+            icon = {"add": "add", "remove": "close"}[verb]
+            button(icon=icon, name=f"{verb} {row.path}", does=self._act)
         elif row.kind in ("choice", "file"):
             options = row.options or dict.fromkeys(["", row.text, *files])
             self._input = menu_field(row.path, list(options), row.text if row.text in options else None)
@@ -44,9 +48,9 @@ class Field:
             if row.kind == "file":
                 uploader.attach(button(icon="upload", name=f"upload {row.path}"), self._uploaded)
         else:
-            self._input = (
-                text_field(row.path, row.text).on("keydown.enter", self._commit, []).on("blur", self._commit, [])
-            )
+            self._input = text_field(row.path, row.text)
+            self._input.on("keydown.enter", self._commit, [])
+            self._input.on("blur", self._commit, [])
             self._input.props["placeholder"] = row.placeholder
             if row.kind == "number":
                 self._input.on("keydown.up.prevent", lambda: self._nudge(1.1), [], throttle=0.1)
@@ -68,7 +72,8 @@ class Field:
             await self._commit()
 
     async def _commit(self) -> None:
-        if (text := self._input.value or "") != self._sent:
+        text = self._input.value or ""
+        if text != self._sent:
             self._sent = text
             await self._submit(self.row.path, self.row.read(text.strip()))
 

@@ -1,4 +1,4 @@
-"""One unbroken stretch of a live run: as much as a scenario with a protocol can repeat."""
+"""The lab's run since it last had to start over: as much as one scenario with a protocol can repeat."""
 
 import bisect
 import math
@@ -32,7 +32,7 @@ class Unrepeatable(Exception):
     """No protocol can make this change."""
 
 
-class Take:
+class LiveRun:
     """`base` is the scenario at the start, with a fixed clock; `by_hand` are the steps that were made as it ran."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -73,7 +73,9 @@ class Take:
     def begin_at(self, state: State) -> None:
         """Before the first step, put the particles somewhere else."""
         self.start = state
-        rows = {**state, "t_low": state["t_int"], "t_high": state["t_int"], "escape_time": state["x"] * np.nan}
+        rows = dict(state)
+        rows["t_low"] = rows["t_high"] = state["t_int"]
+        rows["escape_time"] = np.full_like(state["x"], np.nan)
         self.ensemble.restore({row: values[None] for row, values in rows.items()}, 0)
         self.ensemble.refresh()
         self.advance(0)
@@ -90,12 +92,17 @@ class Take:
 
     def samples_to_whole_cycle(self) -> int:
         """How far it is to a sample at which the drives are as they were at the start, or as nearly as can be."""
-        rows, piece = self.group.layout.schedule.drives, _piece_at(self.group, self.ensemble.step)
+        rows = self.group.layout.schedule.drives
+        piece = _piece_at(self.group, self.ensemble.step)
         if not rows:
             return 0
         times = (self.sample + np.arange(_PHASE_SEARCH)) * self.plan.interval
-        turns = np.outer(times, piece.values[0, 0, rows]) + piece.values[0, 0, [row + 1 for row in rows]]
-        return int(np.argmin(np.maximum(abs(turns - turns.round()).max(axis=1), 1e-6)))
+        constants = piece.values[0, 0]
+        frequencies = constants[rows]
+        offsets = constants[[row + 1 for row in rows]]
+        turns = np.outer(times, frequencies) + offsets
+        mismatch = abs(turns - turns.round()).max(axis=1)
+        return int(np.argmin(np.maximum(mismatch, 1e-6)))  # Of those that are near enough, the first.
 
     def alter(self, values: Mapping[str, Any]) -> None:
         """Change quantities from the present sample on."""
@@ -103,32 +110,38 @@ class Take:
 
     def add(self, path: str, term: Any) -> None:
         """Add a term, as one that was there from the start with no strength."""
-        if not term.strength_keys or term.function("respond"):  # A controller's memory would have filled all along.
+        if not term.strength_keys:
             raise Unrepeatable
-        traps, lost = self.group.layout.schedule.having("holds"), np.isfinite(self.ensemble.escape_time).any()
-        if term.function("holds") and (lost or not traps):  # Even without strength, it decides who has escaped.
+        if term.function("respond"):  # A controller's memory would have been filling all along.
             raise Unrepeatable
+        if term.function("holds"):  # Even without strength, it decides who has escaped.
+            traps = self.group.layout.schedule.having("holds")
+            lost = np.isfinite(self.ensemble.escape_time).any()
+            if lost or not traps:
+                raise Unrepeatable
         zeros = {key: _zero(term, key) for key in term.strength_keys}
         base = with_entry(self.base, path, attrs.evolve(term, **zeros))
-        without, with_it = (self._trial(each) for each in (self.base, base))
-        if not all(np.allclose(a, b, 0, 1e-9 * abs(a).max()) for a, b in zip(without, with_it, strict=True)):
-            raise Unrepeatable
+        without, with_it = self._trial(self.base), self._trial(base)
+        for expected, found in zip(without, with_it, strict=True):
+            if not np.allclose(expected, found, rtol=0, atol=1e-9 * abs(expected).max()):
+                raise Unrepeatable
         values = differences(base, with_entry(base, path, term))
         if not values:  # It is added with no strength.
             values = {f"{path}.{key}": zero for key, zero in zeros.items()}
-        self._continue(base, values, all(map(np.array_equal, without, with_it)))
+        self._continue(base, values, same_arithmetic=all(map(np.array_equal, without, with_it)))
 
     def _trial(self, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-        take = Take(scenario)
+        live_run = LiveRun(scenario)
         if self.start:
-            take.begin_at(self.start)
-        arrays = take.advance(_TRIAL_SAMPLES)
+            live_run.begin_at(self.start)
+        arrays = live_run.advance(_TRIAL_SAMPLES)
         return arrays["position"], arrays["t_int"]
 
     def _continue(self, base: Scenario, values: Mapping[str, Any], same_arithmetic: bool) -> None:
         """Plan from now on only, so that a change costs the same however many came before it."""
         old, step, now = self.group, self.ensemble.step, self.time
-        by_hand, earlier = list(self.by_hand), folded(self.plan.scenario.protocol, now, old.dt)
+        by_hand = list(self.by_hand)
+        earlier = folded(self.plan.scenario.protocol, now, old.dt)
         if by_hand and by_hand[-1].at == now:  # Changes made during a pause are one step.
             earlier.pop()
             values = by_hand.pop().set | values
@@ -144,10 +157,12 @@ class Take:
         _keep_phases(*self._arrived[1:], new, step)
         # A replay has one stride for the whole run: the shortest that any part of it needs.
         new.stride, new.eager = min(old.stride, new.stride), old.eager or new.eager
-        before, ensemble = self.ensemble.snapshot(), Ensemble(plan, [0], drawn=False)
+        before = self.ensemble.snapshot()
+        ensemble = Ensemble(plan, [0], drawn=False)
         ensemble.restore(before, step)
         ensemble.refresh()
-        longer = any(row in before and each.size > before[row].size for row, each in ensemble.snapshot().items())
+        after = ensemble.snapshot()
+        longer = any(after[row].size > before[row].size for row in after if row in before)
         reasons = {
             "a value was changed during a ramp": bool(ramps_across(earlier, now, old.dt)),
             "a change made heat or friction need more frequent updates": (
@@ -156,7 +171,9 @@ class Take:
             "a change brought another term into play": new.layout != old.layout and not same_arithmetic,
             "a feedback delay was lengthened": longer,
         }
-        self.inexact += (reason for reason, holds in reasons.items() if holds and reason not in self.inexact)
+        for reason, holds in reasons.items():
+            if holds and reason not in self.inexact:
+                self.inexact.append(reason)
         self.base, self.by_hand, self.plan, self.ensemble = base, by_hand, plan, ensemble
         self._history = tracks(plan.scenario, new.dt)
         self.advance(0)
@@ -176,18 +193,25 @@ def _moves(scenario: Scenario) -> bool:
 def _clocked(scenario: Scenario) -> Scenario:
     """With dt and the interval fixed. However long the run, samples follow the motion, or else T_int."""
     plan = Plan(scenario)
-    if scenario.output.interval is None and not _moves(scenario) and (rate := plan.groups[0].thermal_rate):
-        finer = min(max(math.ceil(math.log10(plan.interval * rate * _SAMPLES_TO_SETTLE)), 0), 3)
-        plan = Plan(with_tables(scenario, output=attrs.evolve(scenario.output, interval=plan.interval / 10**finer)))
+    free_interval = scenario.output.interval is None
+    if free_interval and not _moves(scenario) and plan.groups[0].thermal_rate:
+        too_long_by = plan.interval * plan.groups[0].thermal_rate * _SAMPLES_TO_SETTLE
+        decades = min(max(math.ceil(math.log10(too_long_by)), 0), 3)
+        output = attrs.evolve(scenario.output, interval=plan.interval / 10**decades)
+        plan = Plan(with_tables(scenario, output=output))
     group = plan.groups[0]
     every = group.every
-    if scenario.output.interval is None and _moves(scenario) and group.needs.rate:
-        every = min(every, max(1, int(math.tau / group.needs.rate / SAMPLES_PER_PERIOD / group.dt * (1 + 1e-6))))
-    return attrs.evolve(plan.scenario, output=attrs.evolve(scenario.output, interval=every * group.dt))
+    if free_interval and _moves(scenario) and group.needs.rate:
+        period = math.tau / group.needs.rate
+        steps = int(period / SAMPLES_PER_PERIOD / group.dt * (1 + 1e-6))
+        every = min(every, max(1, steps))
+    output = attrs.evolve(scenario.output, interval=every * group.dt)
+    return attrs.evolve(plan.scenario, output=output)
 
 
 def _piece_at(group: Group, step: int) -> Piece:
-    return group.timeline[bisect.bisect_right(group.timeline, step, key=lambda each: each.start) - 1]
+    following = bisect.bisect_right(group.timeline, step, key=lambda piece: piece.start)
+    return group.timeline[following - 1]
 
 
 def _keep_phases(old: Group, arrived: Piece, new: Group, step: int) -> None:
