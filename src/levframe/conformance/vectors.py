@@ -11,8 +11,9 @@ from typing import Any
 from numba import float64, njit
 
 from levframe.plugin.constants import ARRAY, DRIVE, FLAG, NUMBER, Shape, record_class, shape_of
-from levframe.plugin.diagnosis import SIZES, find_mistake, own_functions, place, takes_pooled
-from levframe.plugin.jit import OPTIONS, fingerprint, forget_stale, kernel
+from levframe.plugin.diagnosis import find_mistake, own_functions, place, takes_pooled
+from levframe.plugin.functions import FUNCTIONS
+from levframe.plugin.jit import OPTIONS, forget_stale, identity, kernel
 from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import pointer, values
 from levframe.plugin.keys.errors import PluginWarning
@@ -27,9 +28,8 @@ def lane(i, r, tables, out):
     {targets} = function({arguments})
 
 def lanes(rows, pool, results):
-    over_lanes(32, lane, (pointer(rows, "rows"), pointer(pool, "tables"), pointer(results, "out")))
+    over_lanes(32, lane, (pointer(rows, "rows", 1), pointer(pool, "tables", 1), pointer(results, "out", 1)))
 """
-_NEVER_IN_A_LOOP = ("energy", "pair_energy")
 _RANDOM = "random|normal|standard_normal|rand|randn|gauss|uniform"
 _OURS = ("exp", "log", "sin", "cos")
 _LIBRARY = r"exp(?:2|m1)?|log(?:2|10|1p)?|a?(?:sin|cos|tan)h?|sincos|atan2|pow|hypot|cbrt|erfc?|[lt]?gamma|fmod"
@@ -50,12 +50,16 @@ def compilation_problems(term: Term, setting: Setting, vectorises: bool) -> Iter
         try:
             code = _optimised(function, _source(type(term), name, shape, memory), shape, memory)
         except Exception as error:
-            raise DoesNotCompile(find_mistake(type(term), shape, memory) or str(error)) from None
+            raise DoesNotCompile(
+                find_mistake(type(term), shape, tuple((name, NUMBER) for name in memory)) or str(error)
+            ) from None
         wide = "llvm.loop.isvectorized" in code and bool(re.search(r"store <[\w ]+ x double>", code))
         wide = wide or "llvm.loop" not in code  # A function that only copies a constant leaves no loop at all.
-        if not wide and (mistake := find_mistake(type(term), shape, memory)):  # Such as a path that returns nothing.
+        if not wide and (
+            mistake := find_mistake(type(term), shape, tuple((name, NUMBER) for name in memory))
+        ):  # Such as a path that returns nothing.
             raise DoesNotCompile(mistake)
-        if not vectorises or name in _NEVER_IN_A_LOOP:
+        if not vectorises or FUNCTIONS[name].stage == "report":
             continue
         if obstacle := _library_call(code, function) or (not wide and _construct(function)):
             yield f"vectorises: `{name}` does not, and would slow the whole kernel: {obstacle}"
@@ -80,9 +84,9 @@ def _source(model: type[Term], name: str, shape: Shape, memory: tuple[str, ...])
 
     arguments = [f"State({take(len(State._fields))})" for _ in range(1 + name.startswith("pair_"))]
     arguments.append(f"Constants({', '.join(constant(kind) for _, kind in shape) or 0.0})")
-    targets = take(SIZES[name], outputs) if name in SIZES else next(outputs)
+    targets = take(FUNCTIONS[name].width, outputs) if FUNCTIONS[name].width > 1 else next(outputs)
     if name == "power" and takes_pooled(model):
-        arguments.append(f"({take(SIZES['pooled'])})")
+        arguments.append(f"({take(FUNCTIONS['pooled'].width)})")
     if name == "respond":
         arguments += f"Memory({take(len(memory) or 1)})", f"({take(getattr(model, 'draws', 0))})"
         targets = f"({take(3, outputs)}), ({take(len(memory), outputs)})"
@@ -91,7 +95,7 @@ def _source(model: type[Term], name: str, shape: Shape, memory: tuple[str, ...])
 
 def _optimised(function: Callable[..., Any], source: str, shape: Shape, memory: tuple[str, ...]) -> str:
     """The loop in LLVM's language. Related models share functions, so each is compiled once."""
-    key = fingerprint([function]), f"{source}{shape}{memory}"
+    key = identity([function]).digest, f"{source}{shape}{memory}"
     if key not in _compiled:
         names: dict[str, Any] = {"pointer": pointer, "values": values, "State": State, "Phase": Phase}
         names |= {"Constants": record_class(tuple(name for name, _ in shape)), "Memory": record_class(memory)}

@@ -20,8 +20,8 @@ class Integrator:
     """Whether T_int takes a plain step from the old state, which is unstable if T_int is fast."""
     most_friction = math.inf
     """The largest Γ dt at which its temperatures are right to 1 %."""
-    imports = ""
-    """The line of a kernel that brings in `friction_step`, and `drift` if the particles move."""
+    imports: tuple[str, ...] = ()
+    """The lines of a kernel that bring in `friction_step`, and `drift` if the particles move."""
     heat = ""
     """The template of a kernel's `heat`."""
 

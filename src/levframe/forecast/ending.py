@@ -8,11 +8,11 @@ import numpy as np
 
 from levframe.engine import Group, Plan
 from levframe.engine.cautions import VOID, condensed, reworded
-from levframe.engine.codegen.layout import MOTION
 from levframe.engine.linearise import ForceField
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.plan.stage import protocol_stages
 from levframe.engine.plan.timing import DAMPING, STEPS_PER_PERIOD, dividing
+from levframe.engine.schedule import MOTION
 from levframe.plugin import Caution
 
 from . import comparison

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from levframe.engine import Buffer, Ensemble, Group, Plan
-from levframe.engine.codegen.layout import MOTION, triple
+from levframe.engine.schedule import MOTION, triple
 from levframe.plugin import si
 
 Snapshot = Mapping[str, np.ndarray]

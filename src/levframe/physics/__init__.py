@@ -2,7 +2,7 @@
 
 from levframe.plugin import hookimpl
 
-from . import baths, beams, feedback, forces, heat, materials, radiation, spectra
+from . import baths, beams, dynamics, feedback, forces, heat, materials, radiation, spectra
 
 
 @hookimpl
@@ -28,6 +28,11 @@ def levframe_baths() -> list[type]:
 @hookimpl
 def levframe_thermal_channels() -> list[type]:
     return heat.MODELS
+
+
+@hookimpl
+def levframe_dynamics() -> list[type]:
+    return dynamics.MODELS
 
 
 @hookimpl

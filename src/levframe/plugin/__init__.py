@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from . import si
 from .curves import lookup, tabulate
+from .dynamics import Dynamics, Variable
 from .forecast import Caution, Forecast
 from .hooks import hookimpl
 from .jit import kernel
 from .keys.errors import InputError, ValidityWarning
-from .keys.fields import Vector, direction, option, quantity
+from .keys.fields import Vector, change_of, direction, option, quantity
 from .keys.files import DataFile
 from .maths import cos, exp, log, sin
 from .matter.gas import Gas
@@ -17,7 +18,7 @@ from .matter.material import Material, SpectralSource
 from .matter.particle import Particle, Shell
 from .outline import Outline
 from .registry import register
-from .state import Constants, Drive, State
+from .state import Constants, Drive, Reading, State, Variables
 from .tables import Table, read_table
 from .terms import Bath, Beam, Feedback, Force, PairForce, RadiationModel, Setting, ThermalChannel
 
@@ -31,6 +32,7 @@ __all__ = [
     "Constants",
     "DataFile",
     "Drive",
+    "Dynamics",
     "Feedback",
     "Force",
     "Forecast",
@@ -41,6 +43,7 @@ __all__ = [
     "PairForce",
     "Particle",
     "RadiationModel",
+    "Reading",
     "Setting",
     "Shell",
     "SpectralSource",
@@ -48,7 +51,10 @@ __all__ = [
     "Table",
     "ThermalChannel",
     "ValidityWarning",
+    "Variable",
+    "Variables",
     "Vector",
+    "change_of",
     "check",
     "cos",
     "direction",

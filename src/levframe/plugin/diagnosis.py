@@ -8,16 +8,17 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from numba import float64, njit, types
+from numba import complex128, float64, njit, types
 
-from .constants import ARRAY, DRIVE, FLAG, NUMBER, Shape, record_class
+from .constants import ARRAY, COMPLEX, DRIVE, FLAG, NUMBER, Form, Shape, Source, form_of, record_class
+from .dynamics import Dynamics
+from .functions import FUNCTIONS, PER_VARIABLE
 from .jit import OPTIONS, forget_stale, reachable
 from .jit.memory import Values
 from .registry import registry
 from .state import Phase, State
 from .terms import Term
 
-SIZES = {"force": 3, "pair_force": 3, "damping": 3, "noise": 3, "intensity": 4, "pooled": 3}
 _OUR_FOLDER = str(Path(__file__).parent)
 # What numba says, and what the author should hear.
 _ADVICE = {
@@ -52,53 +53,117 @@ def takes_pooled(model: type[Term]) -> bool:
     return not inherited or power.__code__.co_argcount > 2
 
 
-def argument_types(model: type[Term], name: str, shape: Shape, memory: tuple[str, ...] = ()) -> tuple[Any, ...]:
+def parameters(model: type[Term], name: str) -> tuple[str, ...]:
+    """What the kernel gives a term's function, by the names that the manual uses."""
+    usual = FUNCTIONS[name].arguments
+    if issubclass(model, Dynamics):
+        return *usual[:2], "m", *usual[2:]
+    return (*usual, "pooled") if name == "power" and takes_pooled(model) else usual
+
+
+def sums_of(model: type[Term]) -> Shape:
+    sums = model.sums if issubclass(model, Dynamics) else {}
+    return tuple((name, form_of(variable.first)) for name, variable in sums.items())
+
+
+def _type(kind: Any) -> Any:
+    if isinstance(kind, Source):
+        return _type(kind.form)
+    if isinstance(kind, int):
+        return types.UniTuple(float64, kind)
+    drive = types.NamedUniTuple(float64, 2, Phase)
+    return {NUMBER: float64, FLAG: float64, COMPLEX: complex128, ARRAY: Values(), DRIVE: drive}[kind]
+
+
+def _record_type(shape: Shape) -> Any:
+    members = [_type(kind) for _, kind in shape]
+    return types.BaseTuple.from_types(members or [float64], record_class(tuple(name for name, _ in shape)))
+
+
+def argument_types(model: type[Term], name: str, shape: Shape, variables: Shape) -> tuple[Any, ...]:
     """The numba types with which the kernel calls a term's function."""
-    kinds = {NUMBER: float64, FLAG: float64, ARRAY: Values(), DRIVE: types.NamedUniTuple(float64, 2, Phase)}
-    members = [kinds[kind] if isinstance(kind, str) else types.UniTuple(float64, kind) for _, kind in shape]
     state = types.NamedUniTuple(float64, len(State._fields), State)
-    constants = types.BaseTuple.from_types(members or [float64], record_class(tuple(key for key, _ in shape)))
-    if name == "respond":
-        remembered = types.NamedUniTuple(float64, len(memory) or 1, record_class(memory))
-        return state, constants, remembered, types.BaseTuple.from_types([float64] * getattr(model, "draws", 0))
-    if name == "power" and takes_pooled(model):
-        return state, constants, types.UniTuple(float64, SIZES["pooled"])
-    return (state, state, constants) if name.startswith("pair_") else (state, constants)
+    known = {
+        "s": state,
+        "other": state,
+        "c": _record_type(shape),
+        "m": _record_type(variables + sums_of(model)),
+        "noise": types.BaseTuple.from_types([float64] * getattr(model, "draws", 0)),
+        "pooled": _type(FUNCTIONS["pooled"].width),
+        "chance": float64,
+    }
+    return tuple(known[parameter] for parameter in parameters(model, name))
 
 
-def find_mistake(model: type[Term], shape: Shape, memory: tuple[str, ...] = ()) -> str | None:
-    """Compile each kernel function of a term by itself, and describe the first that fails."""
-    for name in model.kernel_functions:
-        if function := model.function(name):
-            problem = _try(function, name, argument_types(model, name, shape, memory), shape, memory)
-            if problem:
-                provider = registry().provider(model)
-                return f"{model.__name__}.{name}{f' of the plugin {provider.name}' if provider else ''} {problem}"
+def find_mistake(model: type[Term], shape: Shape, variables: Shape = ()) -> str | None:
+    """Compile each kernel function of a term by itself, and describe the first that fails.
+
+    `variables` are those of a `Dynamics` without its sums, or a controller's memory.
+    """
+    for name in filter(model.function, model.kernel_functions):
+        problem = _try(model, name, shape, variables)
+        if problem:
+            provider = registry().provider(model)
+            whose = f" of the plugin {provider.name}" if provider else ""
+            return f"{model.__name__}.{name}{whose} {problem}"
     return None
 
 
-def _try(function: Any, name: str, signature: tuple[Any, ...], shape: Shape, memory: tuple[str, ...]) -> str | None:
+def _try(model: type[Term], name: str, shape: Shape, variables: Shape) -> str | None:
+    function: Any = model.function(name)
+    signature = argument_types(model, name, shape, variables)
     file, line = function.__code__.co_filename, function.__code__.co_firstlineno
     start = place(file, line + linecache.getline(file, line).lstrip().startswith("@"))
     if function.__code__.co_argcount != len(signature):
-        three = "s, c, pooled" if name == "power" else "s, other, c"
-        wanted = {2: "s, c", 3: three, 4: "s, c, m, noise"}[len(signature)]
-        return f"must take ({wanted}), without self{start}"
+        return f"must take ({', '.join(parameters(model, name))}), without self{start}"
     forget_stale([function])
     try:
         compiled = njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     except Exception as error:  # Besides NumbaError, unsupported bytecode raises classes of its own.
         text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        memory = [key for key, _ in variables + sums_of(model)]
         return f"does not compile: {_reason(text, shape, memory)}{_line(text, function) or start}"
     result = compiled.nopython_signatures[0].return_type
-    if name == "respond":
-        pair = isinstance(result, types.BaseTuple) and len(result) == 2
-        right = pair and _numbers(result[0], 3) and _numbers(result[1], len(memory))
-        wanted = f"((fx, fy, fz), a tuple of {len(memory)} numbers for the memory)"
-    else:
-        right = _numbers(result, SIZES.get(name))
-        wanted = f"a tuple of {SIZES[name]} numbers" if name in SIZES else "one number"
+    right, wanted = _judge(result, name, sums_of(model) if name == "gather" else variables)
     return None if right else f"must return {wanted}, not {_described(result)}{start}"
+
+
+def _judge(result: Any, name: str, variables: Shape) -> tuple[bool, str]:
+    """Whether a function returns what it should, and what that is."""
+    width, pair = FUNCTIONS[name].width, isinstance(result, types.BaseTuple) and len(result) == 2
+    if name == "respond":
+        right = pair and _numbers(result[0], 3) and _numbers(result[1], len(variables))
+        return right, f"((fx, fy, fz), a tuple of {len(variables)} numbers for the memory)"
+    if width == 1:
+        return _numbers(result, None), "one number"
+    if width != PER_VARIABLE:
+        return _numbers(result, width), f"a tuple of {width} numbers"
+    forms = [NUMBER if form == COMPLEX and name == "diffusion" else form for _, form in variables]
+    words = [f"{_in_words(form)} for {key}" for (key, _), form in zip(variables, forms, strict=True)]
+    wanted = words[0] if len(words) == 1 else f"({', '.join(words)})"
+    if name == "jump":
+        return pair and _numbers(result[0], None) and _entries(result[1], forms), f"(a rate, {wanted})"
+    return _entries(result, forms), wanted
+
+
+def _in_words(form: Form) -> str:
+    if isinstance(form, int):
+        return f"a tuple of {form} numbers"
+    return "a complex number" if form == COMPLEX else "a number"
+
+
+def _entries(kind: Any, forms: list[Form]) -> bool:
+    """Whether there is an entry of each form. A single one need not be in a tuple."""
+    count = len(kind) if isinstance(kind, types.BaseTuple) else 0
+    if len(forms) == 1 and count != 1:
+        return _has_form(kind, forms[0])
+    return count == len(forms) > 0 and all(map(_has_form, kind, forms))
+
+
+def _has_form(kind: Any, form: Form) -> bool:
+    if form == COMPLEX and isinstance(kind, types.Complex):
+        return True
+    return _numbers(kind, form if isinstance(form, int) else None)
 
 
 def _numbers(kind: Any, size: int | None) -> bool:
@@ -116,7 +181,7 @@ def _described(kind: Any) -> str:
     return "number" if _numbers(kind, None) else names.get(type(kind), str(kind))
 
 
-def _reason(text: str, shape: Shape, memory: tuple[str, ...]) -> str:
+def _reason(text: str, shape: Shape, memory: list[str]) -> str:
     if found := re.search(r"Unknown attribute '(\w+)' of type (State|Constants)", text):
         own = ", ".join(key for key, _ in shape) or "nothing"
         known = f"s has {', '.join(State._fields)}" if found[2] == "State" else f"c has {own}"

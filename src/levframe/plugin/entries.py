@@ -14,7 +14,7 @@ import attrs
 import cattrs
 
 from .keys.errors import InputError, choices, under
-from .keys.fields import Unnamed
+from .keys.fields import Amount, Unnamed
 from .keys.files import DataFile
 from .matter.material import SpectralSource
 from .registry import registry
@@ -60,6 +60,8 @@ def to_table(entry: Any, file: Callable[[DataFile], Any] = lambda file: file.pat
             return to_table(value, file)
         if isinstance(value, tuple | list):
             return [plain(item, unit) for item in value]
+        if isinstance(value, Amount):
+            return plain(float(value), value.unit)
         if unit and value == math.inf:
             return "none"
         return f"{value!r} {unit}" if unit else value
@@ -95,7 +97,8 @@ def _entry(table: Any, cls: Any) -> Any:
         with under(key):
             if spec := field.metadata.get("quantity"):
                 spec.question(value)
-            given[key] = value if spec or "direction" in field.metadata else _converter.structure(value, kind)
+            converts_itself = field.metadata.keys() & {"quantity", "direction", "change_of"}
+            given[key] = value if converts_itself else _converter.structure(value, kind)
     for key, (field, _) in keys.items():
         if field.default is attrs.NOTHING and key not in given:
             unit = f" ({spec.unit})" if (spec := field.metadata.get("quantity")) and spec.unit else ""

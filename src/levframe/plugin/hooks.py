@@ -1,9 +1,10 @@
-"""The eight hooks. Each returns a list of classes, and none is called while stepping."""
+"""The nine hooks. Each returns a list of classes, and none is called while stepping."""
 
 from typing import Any
 
 import pluggy
 
+from .dynamics import Dynamics
 from .matter.material import Material, SpectralSource
 from .terms import Bath, Beam, Feedback, Force, RadiationModel, ThermalChannel
 
@@ -16,6 +17,7 @@ FAMILIES: dict[str, tuple[str, type]] = {
     "feedback": ("levframe_feedback", Feedback),
     "baths": ("levframe_baths", Bath),
     "heat": ("levframe_thermal_channels", ThermalChannel),
+    "dynamics": ("levframe_dynamics", Dynamics),
     "radiation": ("levframe_radiation_models", RadiationModel),
     "spectra": ("levframe_spectral_sources", SpectralSource),
     "materials": ("levframe_materials", Material),
@@ -46,6 +48,11 @@ def levframe_baths() -> Any:
 @hookspec
 def levframe_thermal_channels() -> Any:
     """`ThermalChannel` subclasses, for `[heat.NAME]`."""
+
+
+@hookspec
+def levframe_dynamics() -> Any:
+    """`Dynamics` subclasses, for `[dynamics.NAME]`."""
 
 
 @hookspec

@@ -12,6 +12,7 @@ import attrs
 import pluggy
 
 from . import hooks
+from .functions import in_stages
 from .hooks import FAMILIES
 from .importing import anchor, import_file
 from .keys.errors import InputError, PluginWarning, choices
@@ -167,7 +168,7 @@ def _vet(model: Any, base: type, hook: str) -> None:
         raise TypeError(f"{model.__name__} has fields, so it needs @attrs.frozen")
     if issubclass(model, Term):
         defined = {name: function for name in model.kernel_functions if (function := model.function(name))}
-        if not defined.keys() - {"energy", "pair_energy", "holds"}:
+        if not defined.keys() - {"holds", *in_stages("report")}:
             raise TypeError(f"{model.__name__} must define the kernel function {model.kernel_functions[0]}")
         for name, function in defined.items():
             if not getattr(function, "is_kernel", False):

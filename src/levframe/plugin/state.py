@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 Constants: TypeAlias = Any
 """The `c` of a kernel function: what the term's `constants` returned, as attributes."""
+Variables: TypeAlias = Any
+"""The `m` of a kernel function: the term's own variables, as attributes."""
 
 
 class State(NamedTuple):
@@ -34,6 +36,16 @@ class Drive(NamedTuple):
     """
 
     frequency: float
+
+
+class Reading(NamedTuple):
+    """A constant that stands for the present value of a variable, named as in "dynamics.NAME.VARIABLE".
+
+    `like` is a value of the same form, if the variable is complex or a tuple.
+    """
+
+    path: str
+    like: Any = 0.0
 
 
 class Phase(NamedTuple):

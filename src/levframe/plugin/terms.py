@@ -15,7 +15,8 @@ import numpy as np
 from . import usual_keys
 from .curves import lookup, tabulate
 from .forecast import Forecast
-from .jit import kernel, names_read
+from .functions import SLOW, names_read_by
+from .jit import kernel
 from .keys.errors import InputError
 from .keys.fields import Vector, direction, option, quantity
 from .matter.gas import Gas
@@ -42,6 +43,13 @@ class Setting:
     """For `warnings`: the lowest and highest internal temperature so far."""
     terms: Mapping[str, "Term"] = attrs.field(factory=dict, eq=False, repr=False)
     """Every term that acts on the particle, by its dotted path."""
+    _find: Callable[[str], Any] | None = attrs.field(default=None, eq=False, repr=False)
+
+    def value(self, key: str) -> Any:
+        """That of any key of the scenario, by its dotted path. "particle.radius" is this particle's radius."""
+        if self._find is None:
+            raise ValueError(f"there is no scenario to take {key} from")
+        return self._find(key)
 
 
 @attrs.frozen
@@ -59,7 +67,7 @@ class Term:
     particles: tuple[str, ...] | None = option(None, help="Names of the particles to act on. Default: all")
 
     def constants(self, setting: Setting) -> dict[str, Any]:
-        """What the kernel functions see as `c`: floats, tuples of floats, 1-D arrays and `Drive`s.
+        """What the kernel functions see as `c`: floats, tuples of floats, 1-D arrays, `Drive`s, `Reading`s.
 
         Names and kinds must not depend on the values. By default they are the numeric fields, with NaN for None.
         Put a rare case behind a bool: the kernel has a faster path for when every bool is False.
@@ -99,8 +107,7 @@ class Term:
 
     def slow(self, setting: Setting) -> bool:
         """Whether `damping`, `noise` and `power` follow T_int and intensity alone, and so can skip steps."""
-        functions = (self.function(name) for name in ("damping", "noise", "power", "pooled"))
-        return not any(function and names_read(function) & FAST_STATE for function in functions)
+        return not any(names_read_by(type(self), name) & FAST_STATE for name in SLOW)
 
     @classmethod
     def function(cls, name: str) -> Callable[..., Any] | None:

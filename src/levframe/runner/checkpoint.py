@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from levframe.engine import Plan, stepper
-from levframe.engine.codegen.layout import MOTION, triple
+from levframe.engine.schedule import MOTION, triple
 from levframe.store.contents import Columns
 
 from .cautions import warn

@@ -12,8 +12,9 @@ import attrs
 import numpy as np
 
 from levframe.engine import Buffer, Plan, stepper
-from levframe.engine.codegen.layout import MOTION, heat_variable, triple
+from levframe.engine.codegen.layout import heat_variable
 from levframe.engine.point.probe import Probe
+from levframe.engine.schedule import MOTION, triple
 from levframe.plugin import DataFile
 from levframe.plugin.terms import Term
 from levframe.scenario.document import files_of

@@ -45,7 +45,7 @@ def _state_bytes(plan: Plan) -> tuple[int, int]:
     working = saved = 0
     for group in plan.groups:
         layout, lanes = group.layout, len(group.points) * plan.replicas * group.particles
-        rows = [layout.rows[f"latency__{slot.name}"] for slot in layout.delayed]
+        rows = [layout.schedule.rows[f"latency__{slot.name}"] for slot in layout.delayed]
         latency = max(piece.values[..., rows].max(initial=0.0) for piece in group.timeline)
         lines = 3 * len(rows) * 2 * math.ceil(latency / group.dt)
         working += 8 * (lanes + layout.lanes) * (layout.height + lines)

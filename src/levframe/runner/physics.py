@@ -86,14 +86,15 @@ class Physics:
     def _evaluate(self, plan: Plan, index: int, time: float, places: np.ndarray) -> Stage:
         point = plan.points[index]
         slots, history = point.schedule.slots, tracks(point.scenario)
-        probe = point.probes[0]
-        if history or any(slot.path.startswith("feedback") for slot in slots):  # A controller needs the true step.
+        probe, constants = point.probes[0], point.probes[0].constants
+        if history or point.following or any(slot.is_feedback for slot in slots):  # A controller needs the true step.
             setup = Setup(scenario_at(point.scenario, history, time))
-            probe = point.probe(point.constants(setup, plan.group_of(index).dt))
+            constants = point.constants(setup, plan.group_of(index).dt)
+            probe = point.probe(constants)
         rows = point.schedule.rows
         if point.schedule not in self._terms:
             self._terms[point.schedule] = [_PARTICLE, *map(_described, slots)]
-        constants = probe.constants.copy()
+        constants = constants.copy()
         for start, size in zip(*(point.schedule.rows_of(ARRAY, part) for part in ("start", "size")), strict=True):
             constants[:, start] = [self._number(probe, int(each[start]), int(each[size])) for each in constants]
         kept = [*PARTICLE_ROWS, *(name for slot in slots for name in _own_rows(slot))]
@@ -208,12 +209,12 @@ def _title(term: dict[str, Any]) -> str:
 
 
 def _is_idle(term: dict[str, Any], responses: np.ndarray) -> bool:
-    """The responses do not show what a controller does."""
-    return not (responses.any() or term["path"].startswith("feedback"))
+    """The responses do not show what a controller or a variable does."""
+    return not (responses.any() or term["path"].startswith(("feedback.", "dynamics.")))
 
 
 def _own_rows(slot: Slot) -> list[str]:
-    return [f"{slot.name}__{row}" for row in row_names(slot.shape)] + [f"latency__{slot.name}"] * slot.delayed
+    return slot.own_rows + [f"latency__{slot.name}"] * slot.delayed
 
 
 def _described(slot: Slot) -> dict[str, Any]:

@@ -54,11 +54,11 @@ def mixed_versions(attributes: Mapping[str, Any], other: str) -> str:
 class Provenance:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._setups = [setup for point in plan.points for setup in point.setups]
+        self._setups = [setup for point in plan.points for setup in point.setups + point.extremes]
 
     @functools.cached_property
     def scenario(self) -> Scenario:
-        """The plan's, with each value of a material or the gas filled in that no sweep or protocol makes differ."""
+        """The plan's, with each value of a material or the gas filled in that is the same throughout the run."""
         given = self._plan.scenario
         particles = {
             name: _filled(particle, [setup.particles[name] for setup in self._setups])

@@ -3,17 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import attrs
-
 from levframe.plugin import DataFile, Gas, InputError, Particle
 from levframe.plugin.entries import Reader, from_table, model_from_table, to_table
 from levframe.plugin.keys.errors import choices, under
 
-from .schema import DEFAULT_BEAM, DEFAULT_RADIATION, DEFAULT_TERMS, TERM_TABLES, Output, Run, Scenario, Step
+from .lookup import NAMED_TABLES, TABLES
+from .schema import DEFAULT_BEAM, DEFAULT_RADIATION, DEFAULT_TERMS, Output, Run, Scenario, Step
 
 SINGLE_TABLES = {"run": Run, "output": Output, "gas": Gas}
-NAMED_TABLES = ("particles", *TERM_TABLES)
-TABLES = tuple(field.name for field in attrs.fields(Scenario))
 
 
 def build_entry(table: str, name: str, content: Any, read: Reader | None) -> Any:

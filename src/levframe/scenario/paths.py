@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from levframe.plugin import InputError
 from levframe.plugin.entries import Reader, from_table, keys_of
-from levframe.plugin.keys.errors import choices, under
-from levframe.plugin.keys.fields import Quantity, Unnamed
+from levframe.plugin.keys.errors import under
+from levframe.plugin.keys.fields import Unnamed
 from levframe.plugin.registry import registry
 
-from .document import NAMED_TABLES, TABLES, build_entry, entry_table
+from .document import build_entry, entry_table
+from .lookup import AXES, index_of, split
 from .schema import RANGE_KEYS, Scenario, flat
-
-_AXES = {"x": 0, "y": 1, "z": 2}
 
 
 def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
@@ -35,18 +35,11 @@ def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def _index(part: str, size: int) -> int:
-    index = _AXES.get(part, int(part) if part.isdecimal() else size)
-    if index >= size:
-        raise ValueError(f"{part!r} is not an item of a list of {size}; items count from 0, or are x, y and z")
-    return index
-
-
 def covers(outer: str, inner: str) -> bool:
     """Whether `inner` names what `outer` does, or a part of it."""
 
     def parts(path: str) -> list[str]:
-        return [str(_AXES.get(part, part)) if depth > 1 else part for depth, part in enumerate(path.split("."))]
+        return [str(AXES.get(part, part)) if depth > 1 else part for depth, part in enumerate(path.split("."))]
 
     return parts(inner)[: outer.count(".") + 1] == parts(outer)
 
@@ -58,7 +51,7 @@ def assign(node: Any, parts: list[str], value: Any) -> Any:
     head, *rest = parts
     if isinstance(node, list | tuple):
         items = list(node)
-        index = _index(head, len(items))
+        index = index_of(head, len(items))
         items[index] = assign(items[index], rest, value)
         return items
     if not isinstance(node, Mapping):
@@ -71,24 +64,11 @@ def assign(node: Any, parts: list[str], value: Any) -> Any:
     return {key: item for key, item in changed.items() if item is not None}
 
 
-def _split(path: str) -> tuple[str, str, list[str]]:
-    table, *rest = path.split(".")
-    if "" in rest:
-        raise InputError(path, "has a dot without a name after it")
-    if table not in TABLES:
-        raise InputError(path, f"unknown table {table!r}. {choices(table, TABLES)}")
-    if table not in (*NAMED_TABLES, "protocol"):
-        return table, "", rest
-    if not rest:
-        raise InputError(path, f"name an entry, as in {table}.NAME.KEY")
-    return table, rest[0], rest[1:]
-
-
 def override(scenario: Scenario, values: Mapping[str, Any], read: Reader | None = None) -> Scenario:
     """The scenario with some values changed. Only the entries that they touch are built again."""
     edits: dict[tuple[str, str], list[tuple[str, list[str], Any]]] = {}
     for path, value in values.items():
-        table, name, rest = _split(path)
+        table, name, rest = split(path)
         edits.setdefault((table, name), []).append((path, rest, value))
     changed: dict[str, Any] = {}
     for (table, name), changes in edits.items():
@@ -102,7 +82,7 @@ def override(scenario: Scenario, values: Mapping[str, Any], read: Reader | None 
             changed[table] = held
         elif table == "protocol":
             with under(table):
-                index = _index(name, len(held))
+                index = index_of(name, len(held))
             changed[table] = (*held[:index], _edited(table, name, held[index], changes, read), *held[index + 1 :])
         elif name:
             changed[table] = {**held, name: _edited(table, name, held.get(name, attrs.NOTHING), changes, read)}
@@ -146,28 +126,13 @@ def _is_default(entry: Any, field: Any) -> bool:
         return False
 
 
-def find(scenario: Scenario, path: str) -> tuple[Any, Quantity | None]:
-    """The value at a path, with materials' and species' values filled in, and its description if it is a quantity."""
-    table, name, rest = _split(path)
-    node: Any = getattr(scenario, table)
-    if table in ("particles", "gas"):
-        node = scenario.resolved_particles() if table == "particles" else node.resolved()
-    spec = None
-    with under(path):
-        for part in (name, *rest) if name else rest:
-            if isinstance(node, tuple):
-                node = node[_index(part, len(node))]
-                continue
-            if node is None:
-                raise ValueError("this term or table is turned off")
-            keys = node if isinstance(node, Mapping) else keys_of(type(node)) if attrs.has(type(node)) else {}
-            if part not in keys and not (part == "model" and hasattr(node, part)):
-                raise ValueError(f"unknown key {part!r}. {choices(part, keys)}")
-            spec = None if isinstance(node, Mapping) or part == "model" else _spec(*keys[part])
-            node = node[part] if isinstance(node, Mapping) else getattr(node, part)
-    return node, spec
-
-
-def _spec(field: Any, kind: Any) -> Quantity | None:
-    """A plugin's plain `float` counts as a pure number."""
-    return field.metadata.get("quantity") or (Quantity("") if kind in (float, float | None) else None)
+def with_numbers(scenario: Scenario, values: Mapping[str, tuple[Any, str]]) -> Scenario:
+    """The scenario as it is during a run, with a number or a list of them, and its SI unit, for each path."""
+    texts: dict[str, Any] = {}
+    for path, (value, unit) in values.items():
+        items = [f"{number!r} {unit}" if unit else number for number in np.ravel(value).tolist()]
+        texts[path] = items if np.ndim(value) else items[0]
+    if "gas.temperature" in texts:  # Particles start at the temperature that the gas had before any change.
+        for name, particle in scenario.resolved_particles().items():
+            texts |= {f"particles.{name}.t_int": particle.t_int, f"particles.{name}.t_com": particle.t_com}
+    return override(scenario, texts) if texts else scenario

@@ -8,10 +8,9 @@ import numpy as np
 from levframe.plugin import InputError
 from levframe.plugin.keys.errors import under
 
-from .paths import covers, find, override
+from .lookup import changeable, find
+from .paths import covers, override, with_numbers
 from .schema import Scenario, Step
-
-_STARTING_VALUES = ("position", "velocity", "t_int", "t_com", "spacing")
 
 
 @attrs.frozen
@@ -78,12 +77,7 @@ def tracks(scenario: Scenario, dt: float | None = None) -> dict[str, Track]:
 
 
 def _target(scenario: Scenario, path: str, value: Any) -> tuple[np.ndarray, str]:
-    table, *rest = path.split(".")
-    spec = find(scenario, path)[1]
-    if table in ("run", "output", "protocol", "sweep") or spec is None:
-        raise InputError(path, "only a physical value with a unit or a pure number can change during a run")
-    if table == "particles" and rest[1] in _STARTING_VALUES:
-        raise InputError(path, "this is a starting value, so it cannot change during a run")
+    spec = changeable(scenario, path)[1]
     after = find(override(scenario, {path: value}), path)[0]
     if after is None:
         raise InputError(path, f"needs a value; got {value!r}")
@@ -99,13 +93,5 @@ def _check_ramp(path: str, step: Step, before: np.ndarray, after: np.ndarray) ->
 
 def scenario_at(scenario: Scenario, history: dict[str, Track], time: float) -> Scenario:
     """The scenario with the values that hold at `time`."""
-    values: dict[str, Any] = {}
-    for path, track in history.items():
-        if time >= track.changes[0].at:
-            value = track.at(time)
-            items = [f"{number!r} {track.unit}" if track.unit else number for number in value.ravel().tolist()]
-            values[path] = items if value.ndim else items[0]
-    if "gas.temperature" in values:  # Particles start at the temperature that the gas had before any change.
-        for name, particle in scenario.resolved_particles().items():
-            values |= {f"particles.{name}.t_int": particle.t_int, f"particles.{name}.t_com": particle.t_com}
-    return override(scenario, values) if values else scenario
+    changed = {path: (track.at(time), track.unit) for path, track in history.items() if time >= track.changes[0].at}
+    return with_numbers(scenario, changed)

@@ -9,6 +9,7 @@ import attrs
 from levframe.plugin import (
     Bath,
     Beam,
+    Dynamics,
     Feedback,
     Force,
     Gas,
@@ -25,7 +26,8 @@ from levframe.plugin.keys.errors import choices, under
 from levframe.plugin.registry import registry
 from levframe.plugin.terms import Term
 
-TERM_TABLES = ("beams", "forces", "feedback", "baths", "heat")
+from .lookup import TERM_TABLES, with_amounts
+
 RANGE_KEYS = ("from", "to", "points", "scale")
 DEFAULT_BEAM = "gaussian"
 DEFAULT_RADIATION = "auto"
@@ -115,6 +117,7 @@ class Scenario:
     feedback: dict[str, Feedback | None] = _with_defaults("feedback")
     baths: dict[str, Bath | None] = _with_defaults("baths")
     heat: dict[str, ThermalChannel | None] = _with_defaults("heat")
+    dynamics: dict[str, Dynamics | None] = _with_defaults("dynamics")
     radiation: RadiationModel | None = attrs.field(factory=lambda: model_from_table("radiation", {}, DEFAULT_RADIATION))
     protocol: tuple[Step, ...] = attrs.field(default=(), converter=tuple)
     sweep: dict[str, Any] = attrs.field(factory=dict, converter=flat)
@@ -138,6 +141,9 @@ class Scenario:
             for name in term.particles or ():
                 if name not in self.particles:
                     raise InputError(f"{path}.particles", f"unknown particle {name!r}. {choices(name, self.particles)}")
+        for name, entry in self.dynamics.items():
+            with under(f"dynamics.{name}"):
+                self.dynamics[name] = entry and with_amounts(self, entry)
         if self.output.start > self.run.duration:
             raise InputError("output.start", "is later than run.duration, so nothing would be recorded")
 

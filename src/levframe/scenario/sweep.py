@@ -12,7 +12,8 @@ from levframe.plugin import DataFile, InputError
 from levframe.plugin.entries import Reader, from_table, to_table
 from levframe.plugin.keys.errors import choices, under
 
-from .paths import covers, find, override
+from .lookup import find
+from .paths import covers, override
 from .schema import RANGE_KEYS, Scenario
 
 MOST_POINTS = 1_000_000

@@ -14,7 +14,7 @@ import threading
 import types
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -25,15 +25,13 @@ import numba
 import numpy as np
 import platformdirs
 
+import levframe
 from levframe.plugin import InputError, ValidityWarning
 from levframe.plugin.diagnosis import find_mistake
 from levframe.plugin.jit import forget_stale, identity, renewed
-from levframe.plugin.jit.loops import over_lanes
-from levframe.plugin.jit.memory import pointer
 
-from ..kernel import stages, streams
 from ..schedule import Schedule
-from . import bindings
+from .terms import bindings
 
 PATIENCE = 90.0
 """Seconds to wait for another process that is compiling the same kernel."""
@@ -60,14 +58,15 @@ def _writable(folder: Path) -> Path:
     return folder.resolve()
 
 
-def _support() -> list[Callable[..., Any]]:
-    return [over_lanes, pointer, *filter(callable, (vars(stages) | vars(streams)).values())]
-
-
 @functools.cache
 def _environment() -> str:
-    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    return identity(_support()).digest + repr(versions)
+    """The compiler, and the text of our own modules that a kernel is built from."""
+    package = Path(levframe.__file__).parent
+    digest = hashlib.sha256()
+    for folder in ("engine/kernel", "engine/integrators", "engine/schedule", "plugin", "plugin/jit"):
+        for file in sorted((package / folder).glob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest() + repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__))
 
 
 def compiled(schedule: Schedule, functions: tuple[str, ...], source: str, name: str, signature: tuple[Any, ...]) -> Any:
@@ -142,7 +141,7 @@ def _compile_uncached(cached: Any, signature: tuple[Any, ...], schedule: Schedul
 
 def _blame_a_term(schedule: Schedule) -> None:
     for slot in schedule.slots:
-        if mistake := find_mistake(slot.model, slot.shape, slot.memory):
+        if mistake := find_mistake(slot.model, slot.shape, slot.forms):
             raise InputError(slot.path, mistake) from None
 
 

@@ -1,35 +1,38 @@
 """Where a kernel keeps each number.
 
 A block is a set of rows, each `lanes` long; a lane is one particle of one system (a replica of a sweep point). A tile
-is the blocks that must step together. Row offsets are literals in the kernel, so LLVM can prove that rows are apart.
+is the blocks that must step together. Row numbers are literals in the kernel, so LLVM can prove that rows are apart.
 """
 
 import functools
+from collections.abc import Iterator
 from typing import Literal
 
 import attrs
 
-from levframe.plugin import Feedback
+from levframe.plugin import InputError
+from levframe.plugin.constants import COMPLEX, DRIVE, NUMBER, suffixes
+from levframe.plugin.functions import SLOW
 
 from ..integrator import Integrator
-from ..kernel.stages import FILTER_SECTIONS
-from ..schedule import Schedule, Slot
+from ..kernel.light import BEAM_ROWS
+from ..kernel.meters import FILTER_SECTIONS
+from ..kernel.noise import BATCH
+from ..kernel.rows import CORE_ROWS
+from ..kernel.variables import COMPLEX_ROWS
+from ..schedule import MOTION, Schedule, Slot, StateVariable, triple
+from ..schedule.variables import CORE, OF_MOTION, single
 
-WIDE = 32  # Four AVX-512 vectors, and few enough for a block to stay in the first-level cache.
-MOTION = ("x", "y", "z", "vx", "vy", "vz")
+WIDE = BATCH  # Few enough for a block to stay in the first-level cache.
 # The pair loop of a large system is cut into shares, whatever the number of threads. Each has sums that cores must pass
 # to one another, so a small share would cost more than it saves.
 BLOCKS_PER_SHARE = 16
 MOST_SHARES = 16
 
 
-def triple(name: str) -> list[str]:
-    return [f"{name}{axis}" for axis in "xyz"]
-
-
 @attrs.frozen
-class Variable:
-    """A recorded quantity. A vector has an `axis` dimension."""
+class Recorded:
+    """An array of a result. A vector has an `axis` dimension."""
 
     name: str
     units: str
@@ -40,8 +43,8 @@ class Variable:
 class Layout:
     """All that the generated source depends on.
 
-    With pair forces, `across` says what the lanes of a block run over: the systems, with a block for each particle,
-    or the particles of one system. Without them every lane is independent, and a tile is one block.
+    Where particles act on each other, `across` says what the lanes of a block run over: the systems, with a block for
+    each particle, or the particles of one system. Otherwise every lane is independent, and a tile is one block.
     """
 
     schedule: Schedule
@@ -57,16 +60,17 @@ class Layout:
         cls, schedule: Schedule, integrator: Integrator, systems: int, particles: int, filtered: bool
     ) -> "Layout":
         """A wide block costs about what four narrow ones do, however many of its lanes are in use."""
-        if not schedule.having("pair_force"):
+        filtered = filtered and integrator.moves
+        if not schedule.couples_particles or particles == 1:
             narrow = systems * particles <= 4 or not integrator.moves
-            return cls(schedule, integrator, 1 if narrow else WIDE, "lanes", filtered and integrator.moves)
+            return cls(schedule, integrator, 1 if narrow else WIDE, "lanes", filtered)
         if systems >= 12 and particles <= 64:
             return cls(schedule, integrator, WIDE, "systems", filtered)
         return cls(schedule, integrator, 8 if particles <= 16 else WIDE, "particles", filtered)
 
     def shares(self, blocks: int) -> int:
         """A power of two, so that threads divide them evenly."""
-        if self.across != "particles" or blocks < BLOCKS_PER_SHARE:
+        if self.across != "particles" or blocks < BLOCKS_PER_SHARE or not self.schedule.having("pair_force"):
             return 1
         return min(max(2, 1 << (blocks // BLOCKS_PER_SHARE).bit_length() >> 1), MOST_SHARES)
 
@@ -82,76 +86,121 @@ class Layout:
     def delayed(self) -> list[Slot]:
         return [slot for slot in self.controllers if slot.delayed]
 
-    @property
-    def signals(self) -> list[str]:
-        """The recorded part of the controllers' memory, as NAME__SLOT."""
-        return [f"{name}__{slot.name}" for slot in self.controllers for name in getattr(slot.model, "signals", ())]
+    @functools.cached_property
+    def draws(self) -> dict[str, range]:
+        """The rows of normal numbers, by the slot that draws them. The motion has the first three."""
+        counts = {"": 3 * self.integrator.moves}
+        counts |= {slot.name: getattr(slot.model, "draws", 0) for slot in self.controllers}
+        for slot in self.schedule.having("diffusion"):
+            counts[slot.name] = len(slot.variable_rows)
+        found, used = {}, 0
+        for name, count in counts.items():
+            found[name] = range(used, used + count)
+            used += count
+        return found
 
     @property
-    def draws(self) -> int:
-        return 3 + sum(getattr(slot.model, "draws", 0) for slot in self.controllers)
-
-    @property
-    def pairs_of_steps(self) -> int:
-        """Normal numbers are drawn for this many pairs of steps at once, so that one trajectory fills a vector too."""
-        return WIDE // self.lanes
+    def draw_count(self) -> int:
+        return sum(map(len, self.draws.values()))
 
     @functools.cached_property
     def keeps_gradient(self) -> bool:
-        return self.schedule.reads(("damping", "noise", "power"), triple("grad_"))
+        return self.schedule.reads(SLOW, triple("grad_"))
 
     def beam_rows(self, beam: Slot) -> list[str]:
-        parts = ["now", "sum", "square", "mean", "spread", *triple("grad_") * self.keeps_gradient]
-        return [f"{part}__{beam.name}" for part in parts]
+        return [f"{part}__{beam.name}" for part in (*BEAM_ROWS, *triple("grad_") * self.keeps_gradient)]
 
     def filter_rows(self, signal: str) -> list[str]:
         return [*(f"filter{index}_{signal}" for index in range(2 * FILTER_SECTIONS)), f"filtered_{signal}"]
 
     @functools.cached_property
+    def table(self) -> list[StateVariable]:
+        """Every variable of the kernel."""
+        found = [*CORE, *self.schedule.variables]
+        found += (StateVariable(beam.path, self.beam_rows(beam)) for beam in self.beams)
+        for slot in self.controllers:
+            found += _of_controller(slot)
+        if self.controllers:
+            found.append(StateVariable("feedback_force", triple("feedback_"), "N"))
+        for slot in self.schedule.dynamics:
+            found += _of_dynamics(slot)
+        found += (single(each.row) for each in self.schedule.followers if each.kind != DRIVE)
+        if self.schedule.keys:
+            found.append(single("strayed"))  # One more than the number of a key that has left its span.
+        if self.filtered:
+            found += (StateVariable(f"filter_{signal}", self.filter_rows(signal)) for signal in MOTION)
+            found.append(StateVariable("gains", [f"gain{n}" for n in range(1 + FILTER_SECTIONS)], saved=False))
+        return found
+
+    @functools.cached_property
     def state_rows(self) -> list[str]:
-        """The rows that change as the kernel runs. `u` is the velocity between two kicks, and `f` the force."""
-        rows = [*MOTION, *triple("u"), *triple("f"), "t_int", "t_com", *triple("sum_"), *triple("t_kin_")]
-        rows += [*triple("decay_"), *triple("kick_"), "smoothing", "escape_time", "failure_time", "t_low", "t_high"]
-        rows += ["peak_force", "peak_speed", "peak_sum"]
-        rows += [row for beam in self.beams for row in self.beam_rows(beam)]
-        rows += [f"memory_{name}__{slot.name}" for slot in self.controllers for name in slot.memory]
-        rows += [f"{part}_{signal}" for signal in self.signals for part in ("total", "average")]
-        rows += triple("feedback_") * bool(self.controllers)
-        return rows + [row for signal in MOTION for row in self.filter_rows(signal)] * self.filtered
+        """The rows that a checkpoint holds."""
+        return [row for variable in self.table if variable.saved for row in variable.rows]
 
     @functools.cached_property
     def rows(self) -> dict[str, int]:
-        """The number of every row in a block. The constants come first, and the normal numbers follow the last row."""
-        fixed = [
-            "key",
-            "place",
-            "smoothing_floor",
-            *[f"gain{index}" for index in range(1 + FILTER_SECTIONS)] * self.filtered,
-        ]
-        scratch = [f"{row}__{slot.name}" for slot in self.delayed for row in triple("past_")]
-        return {name: index for index, name in enumerate([*self.schedule.rows, *fixed, *self.state_rows, *scratch])}
+        """The place of every row in a block. The normal numbers follow the last."""
+        names = [*CORE_ROWS, *self.schedule.rows, *(row for variable in self.table for row in variable.rows)]
+        return {name: index for index, name in enumerate(dict.fromkeys(names))}
+
+    @property
+    def constants(self) -> slice:
+        """Their rows in a block."""
+        return slice(len(CORE_ROWS), len(CORE_ROWS) + len(self.schedule.constant_rows))
 
     @property
     def height(self) -> int:
-        return len(self.rows) + 2 * self.pairs_of_steps * self.draws
+        return len(self.rows) + 2 * self.draw_count * BATCH // self.lanes
 
     @functools.cached_property
-    def variables(self) -> list[Variable]:
+    def recorded(self) -> list[Recorded]:
         """What this kernel can record, in the order of its `places`."""
-        found = [Variable("position", "m", True)]
-        if self.integrator.moves:
-            found += Variable("velocity", "m/s", True), Variable("t_kin", "K", True), Variable("t_com", "K")
-        found += Variable("t_int", "K"), Variable("intensity", "W/m^2")
-        found += dict.fromkeys(Variable(heat_variable(slot), "W") for slot in self.schedule.having("power"))
-        for slot in self.controllers:
-            assert issubclass(slot.model, Feedback)
-            found += (Variable(signal_variable(slot, name), unit) for name, unit in slot.model.signals.items())
+        core = [each for each in CORE if each.recorded and (self.integrator.moves or each.name not in OF_MOTION)]
+        found = [output for variable in core for output in outputs_of(variable)]
+        found.append(Recorded("intensity", "W/m^2"))
+        found += dict.fromkeys(Recorded(heat_variable(slot), "W") for slot in self.schedule.having("power"))
+        for variable in self.table[len(CORE) :]:
+            if variable.recorded:
+                found += outputs_of(variable)
+        names = [each.name for each in found]
+        if len(set(names)) < len(names):
+            raise InputError(max(names, key=names.count), "two variables would have this name: rename a table")
         return found
 
 
+def outputs_of(variable: StateVariable) -> dict[Recorded, tuple[str, ...]]:
+    """The arrays in which a variable is recorded, with the rows of each."""
+    if variable.form in (NUMBER, 3):
+        return {Recorded(variable.name, variable.units, variable.form == 3): variable.rows}
+    parts = zip(suffixes(variable.form), variable.rows, strict=True)
+    return {Recorded(variable.name + suffix, variable.units): (row,) for suffix, row in parts}
+
+
+def signals_of(slot: Slot) -> dict[str, StateVariable]:
+    """The recorded part of a controller's memory, by NAME__SLOT."""
+    memory = {each.own_name: each for each in slot.variables}
+    return {f"{name}__{slot.name}": memory[name] for name in getattr(slot.model, "signals", ())}
+
+
+def _of_controller(slot: Slot) -> Iterator[StateVariable]:
+    units: dict[str, str] = getattr(slot.model, "signals", {})
+    for signal, memory in signals_of(slot).items():
+        yield single(f"total_{signal}")
+        yield StateVariable(memory.name, [f"average_{signal}"], units[memory.own_name], recorded=True)
+    if slot.delayed:
+        yield StateVariable(f"past__{slot.name}", [f"{row}__{slot.name}" for row in triple("past_")], saved=False)
+
+
+def _of_dynamics(slot: Slot) -> Iterator[StateVariable]:
+    yield single(f"stream__{slot.name}", saved=False)
+    yield single(f"peak_pace__{slot.name}")  # The greatest chance of a jump in a step, or share of a span.
+    for variable in slot.variables:
+        for row in variable.rows[:1] if variable.form == COMPLEX else variable.rows:
+            count = COMPLEX_ROWS if variable.form == COMPLEX else 3
+            yield StateVariable(f"step__{row}", [f"step{index}__{row}" for index in range(count)])
+    for variable in slot.sums:
+        yield StateVariable(f"latest__{variable.name}", [f"latest__{row}" for row in variable.rows], saved=False)
+
+
 def heat_variable(slot: Slot) -> str:
-    return "heat_" + slot.path.removeprefix("heat.")
-
-
-def signal_variable(slot: Slot, signal: str) -> str:
-    return f"feedback_{slot.path.removeprefix('feedback.')}_{signal}"
+    return "heat_" + slot.path.removeprefix("heat.").replace(".", "_")

@@ -1,134 +1,59 @@
-"""Source text for `move`, which takes the mechanical steps."""
+"""Source text for `move`, which takes the steps of the motion and of the terms' variables."""
 
-from .escape import held
-from .layout import MOTION, Layout, triple
-from .terms import call, cell, cells, fill, illuminate, is_on, row, state, summed
+from ..schedule import MOTION, Slot, triple
+from .layout import Layout, signals_of
+from .terms import called, held, illuminate, is_on, summed
+from .text import as_tuple, cell, fill, row
 
-_NOISE = '''
-
-@kernel
-def draw_bits(n, r, noise, pair, slot):
-    noise[n] = random_bits(r[KEY + n], pair, slot) if LANES > 1 else random_bits(r[KEY], pair + n, slot)
-
-
-@kernel
-def draw_radius(n, noise):
-    noise[DRAWN + n] = radius_squared(noise[n])
-
-
-@kernel
-def draw_angle(n, noise):
-    noise[n], noise[DRAWN + n] = normal_pair(noise[n], noise[DRAWN + n])
-
+_DRAW = '''
 
 @stage
 def draw(r, step):
     """Normal numbers for the batch of steps that holds `step`. Three short loops pipeline better than a long one."""
-    noise, first = pointer(r + NOISE, "noise"), (step >> 1) & -PAIRS
-    for slot in range(DRAWS):
-        for pair in range(BATCH // HASHED):
-            over_lanes(HASHED, draw_bits, (r, noise + slot * BATCH + pair * HASHED, first + pair, slot))
-    over_lanes(DRAWN, draw_radius, (noise,))
-    over_lanes(DRAWN, draw_angle, (noise,))
-
-
-@kernel
-def normals(r, step):
-    return pointer(r + NOISE, "noise") + ((step & 1) * DRAWN + ((step >> 1) & (PAIRS - 1)) * LANES)
+    noise = pointer(r + NOISE_START, "noise", BATCH)
+    $hashes
+    over_lanes(DRAWN, find_radius, (noise, DRAWS))
+    over_lanes(DRAWN, find_angle, (noise, DRAWS))
 '''
 
-_DRIFT = """
+_CONTROLLER = """
 
 @kernel
-def drift(i, r, noise, dt):
-    push = dt * r[PER_MASS + i]
-    $axes
-    kinetic = r[MASS + i] / (3 * SQUARES * si.BOLTZMANN) * (square_x + square_y + square_z)
-    r[T_COM + i] += r[SMOOTHING + i] * (kinetic - r[T_COM + i])
+def control__$name(s, r, i, tables, noise, line, t, dt, plain$lights):
+    p = r + i
+    $body
+    return push
 """
-
-# B, A, O, A of BAOAB. The two half kicks around a force evaluation are applied as one, to u.
-_BAOAB_AXIS = """\
-v, random = r[U$A + i] + push * r[F$A + i], r[KICK_$A + i] * noise[$draw * BATCH + i]
-r[$A + i] = (r[$A + i] + dt / 2 * random) + dt / 2 * (1 + r[DECAY_$A + i]) * v
-r[U$A + i] = u$a = r[DECAY_$A + i] * v + random
-square_$a = $square
-r[SUM_$A + i] += square_$a"""
-
-_EULER_AXIS = """\
-r[U$A + i] = u$a = r[DECAY_$A + i] * r[U$A + i] + push * r[F$A + i] + r[KICK_$A + i] * noise[$draw * BATCH + i]
-r[$A + i] += dt * u$a
-square_$a = $square
-r[SUM_$A + i] += square_$a"""
 
 _FORCES = """
 
 @kernel
-def forces(i, r, tables, noise, lines, force, t, dt, plain):
-    ux, uy, uz, half = r[UX + i], r[UY + i], r[UZ + i], $half
-    vx, vy, vz = ux + half * r[FX + i], uy + half * r[FY + i], uz + half * r[FZ + i]
-    s = $state
+def forces(r, i, tables, noise, line, force, t, dt, plain):
+    p = r + i
+    u, half = vector(p, BETWEEN_KICKS), $half
+    s = state_of(p, t, vector(p, POSITION), kicked(u, half, vector(p, FORCE)), p[T_INT])
     $body
-    r[FX + i], r[FY + i], r[FZ + i] = force
-    r[VX + i], r[VY + i], r[VZ + i] = ux + half * force[0], uy + half * force[1], uz + half * force[2]
-    r[ESCAPE_TIME + i] = choose(held | (r[ESCAPE_TIME + i] < t), r[ESCAPE_TIME + i], t)
+    finish_step(p, force, half, held, t)
 """
-
-_WATCH = '''
-
-@kernel
-def watch_force(i, r, t):
-    square = r[FX + i] * r[FX + i] + r[FY + i] * r[FY + i] + r[FZ + i] * r[FZ + i]
-    r[PEAK_FORCE + i] = highest(not r[ESCAPE_TIME + i] <= t, r[PEAK_FORCE + i], square)
-
-
-@stage
-def watch(r, t, steps, dt, taken):
-    """Keep the greatest squares of the force and the speed, whose ratio tells whether the step was fine enough."""
-    for i in range(LANES):
-        watch_force(i, r, t)
-        total = r[SUM_X + i] + r[SUM_Y + i] + r[SUM_Z + i]
-        # At an instant the particle may be at a turning point, so the mean since the last look counts too.
-        square = r[UX + i] * r[UX + i] + r[UY + i] * r[UY + i] + r[UZ + i] * r[UZ + i]
-        square = max(square, (total - r[PEAK_SUM + i]) / (SQUARES * steps))
-        r[PEAK_SPEED + i] = highest(not r[ESCAPE_TIME + i] < t - steps * dt, r[PEAK_SPEED + i], square)
-        r[PEAK_SUM + i] = 0.0 if taken else total
-'''
-
-_RECALL = '''
-
-@kernel
-def recall(i, r, lines, depth, step, dt):
-    """The part of each delayed force that was decided in earlier steps."""
-    $body
-'''
-
-_RECALL_ONE = """\
-late = $latency / dt
-whole = int(late)
-near = ((step - whole) & (depth - 1)) * $size + $start + i
-far = ((step - whole - 1) & (depth - 1)) * $size + $start + i
-weights = choose(whole > 0, 1 - (late - whole), 0.0), late - whole
-$axes"""
 
 _ALONE = """
 
 @kernel
-def whole_step(i, r, tables, noise, lines, t, dt, plain):
-    drift(i, r, noise, dt)
-    forces(i, r, tables, noise, lines, (0.0, 0.0, 0.0), t, dt, plain)
+def whole_step(i, r, tables, noise, line, now, t, dt, plain):
+    $lane
 
 
 @kernel
 def steps(r, tables, lines, depth, step, stop, dt, plain):
     while step < stop:
-        if step % (2 * PAIRS) == 0:
-            draw(r, step)
-        end = min(stop, (step | (2 * PAIRS - 1)) + 1)
+        if step % STEPS_DRAWN == 0:
+            $draw
+        end = min(stop, (step | (STEPS_DRAWN - 1)) + 1)
         for now in range(step, end):
-            noise, t = normals(r, now), (now + 1) * dt
+            noise = normals(pointer(r + NOISE_START, "noise", BATCH), LANES, DRAWS, now)
+            line = lines + (now & (depth - 1)) * LINE_ROWS * LANES
             $before
-            over_lanes(LANES, whole_step, (r, tables, noise, lines + (now & (depth - 1)) * LINE, t, dt, plain))
+            over_lanes(LANES, whole_step, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))
             $after
         step = end
 
@@ -141,124 +66,163 @@ def move(tile, blocks, tables, delays, depth, sums, team, particles, step, stop,
         steps(tile, tables, delays, depth, step, stop, dt, False)
 """
 
-_TOGETHER = """
+_PART = """
 
 @kernel
-def end_step(i, r, tables, noise, lines, total, t, dt):
-    force = total[i], total[LANES + i], total[2 * LANES + i]
-    total[i] = total[LANES + i] = total[2 * LANES + i] = 0.0
-    forces(i, r, tables, noise, lines, force, t, dt, False)
-    watch_force(i, r, t)  # An encounter may be over within a few steps.
+def $name(i, r, tables, noise, line, total, now, t, dt):
+    $lane
+"""
 
+_TOGETHER = """
 
 @stage
 def move(tile, blocks, tables, delays, depth, sums, team, particles, step, stop, dt, plain):
     for now in range(step, stop):
         t = (now + 1) * dt
-        for block in range(blocks):
-            r = tile + block * SIZE
-            if now % (2 * PAIRS) == 0:
-                draw(r, now)
-            over_lanes(LANES, drift, (r, normals(r, now), dt))
-        interact(tile, blocks, tables, sums, team, particles, now + 1, dt, False)
-        for block in range(blocks):
-            r, lines, total = tile + block * SIZE, delays + block * depth * LINE, sums + 3 * block * LANES
-            noise = normals(r, now)
-            $before
-            over_lanes(LANES, end_step, (r, tables, noise, lines + (now & (depth - 1)) * LINE, total, t, dt))
-            $after
+        $passes
 """
+
+_PASS = """\
+for block in range(blocks):
+    r, lines, total = tile + block * SIZE, delays + block * depth * LINE_ROWS * LANES, sums + 3 * block * LANES
+    noise = normals(pointer(r + NOISE_START, "noise", BATCH), LANES, DRAWS, now)
+    line = lines + (now & (depth - 1)) * LINE_ROWS * LANES
+    $before
+    over_lanes(LANES, $name, (r, tables, noise, line, total, now, t, dt))
+    $after"""
+
+_DRIFT = "drift(r + i, noise + i, dt, SQUARES)"
+_GATHER = "gather(r, i, tables, t, plain)"
+_EVOLVE = "evolve(r, i, tables, noise + i, now, t, dt, plain)"
+_PAIRED_FORCES = [
+    "force = vector(total + i, 0)",
+    "put(total + i, 0, (0.0, 0.0, 0.0))",
+    "forces(r, i, tables, noise + i, line + i, force, t, dt, False)",
+    "watch_force(r + i, t)  # An encounter may be over within a few steps.",
+]
 
 
 def motion_source(layout: Layout) -> str:
-    euler = layout.integrator.name == "euler"
-    axis = _EULER_AXIS if euler else _BAOAB_AXIS
-    axes = []
-    for index, name in enumerate("xyz"):
-        square = "v * v + " * layout.centred + f"u{name} * u{name}"
-        axes.append(fill(axis, A=name.upper(), a=name, draw=str(index), square=square).rstrip())
-    body = [*illuminate(layout.schedule), *_keep_light(layout), f"held = {held(layout.schedule)}", *_feedback(layout)]
-    pushes = summed(layout.schedule, "force", "force")
-    if not euler and layout.schedule.reads(["force"], triple("v")):
-        pushes = _implicit(pushes)
-    half = "0.0" if euler else "dt / 2 * r[PER_MASS + i]"
-    here = state(f"{cells('xyz')}, vx, vy, vz", cell("t_int"))
-    filters = [
-        f"over_lanes(LANES, low_pass, (r, {row(name)}, {row(layout.filter_rows(name)[0])}, GAIN0, LANES))"
-        for name in MOTION
-        if layout.filtered
+    text = _draw(layout) if layout.draw_count else ""
+    if layout.integrator.moves:
+        text += "".join(_controller(layout, slot) for slot in layout.controllers) + _forces(layout)
+    return text + (_alone(layout) if layout.across == "lanes" else _together(layout))
+
+
+def _draw(layout: Layout) -> str:
+    """The motion and the controllers share the lane's stream. Each `Dynamics` has one of its own."""
+    own = {slot.name: layout.draws[slot.name] for slot in layout.schedule.having("diffusion")}
+    streams = {"key": range(layout.draw_count - sum(map(len, own.values())))}
+    streams |= {f"stream__{name}": draws for name, draws in own.items()}
+    hashes = [
+        f"hash_draws(r, {row(key)}, noise, {each.start}, {len(each)}, step)" for key, each in streams.items() if each
     ]
-    return (
-        _NOISE
-        + _WATCH
-        + fill(_DRIFT, axes=axes)
-        + fill(_FORCES, half=half, state=here, body=[*body, *pushes])
-        + (fill(_RECALL, body=_recall(layout)) if layout.delayed else "")
-        + fill(
-            _ALONE if layout.across == "lanes" else _TOGETHER,
-            before=["over_lanes(LANES, recall, (r, lines, depth, now, dt))"] if layout.delayed else [],
-            after=filters,
+    return fill(_DRAW, hashes=hashes)
+
+
+def _alone(layout: Layout) -> str:
+    moves, schedule = layout.integrator.moves, layout.schedule
+    lane = [_DRIFT] * moves + [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
+    lane += ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"] * moves
+    draw = ["draw(r, step)" if layout.draw_count else "pass"]
+    return fill(_ALONE, lane=lane, draw=draw, before=_recalls(layout), after=_filters(layout))
+
+
+def _together(layout: Layout) -> str:
+    """A pass over the blocks for each part of a step that needs the last one to be done for every particle."""
+    moves, schedule = layout.integrator.moves, layout.schedule
+    functions, passes = [], list[str]()
+
+    def add_pass(name: str, lane: list[str], before: list[str], after: list[str]) -> None:
+        functions.append(fill(_PART, name=name, lane=lane))
+        passes.append(fill(_PASS, name=name, before=before, after=after).rstrip())
+
+    gathers = schedule.having("gather")
+    first = [_DRIFT] * moves + ([_GATHER] if gathers else [_EVOLVE] * bool(schedule.dynamics))
+    add_pass("begin_step", first, ["if now % STEPS_DRAWN == 0:", "    draw(r, now)"] * bool(layout.draw_count), [])
+    for name in (name for slot in gathers for name in slot.sum_rows):
+        if layout.across == "systems":
+            passes.append(f"sum_over_blocks(tile, blocks, SIZE, {row(f'latest__{name}')})")
+        else:
+            passes.append(f"sum_over_lanes(tile, blocks, SIZE, {row(f'latest__{name}')}, particles)")
+    if gathers:
+        add_pass("step_variables", [_EVOLVE], [], [])
+    if schedule.having("pair_force"):
+        passes.append("interact(tile, blocks, tables, sums, team, particles, now + 1, dt, False)")
+    if moves:
+        add_pass("end_step", _PAIRED_FORCES, _recalls(layout), _filters(layout))
+    return "".join(functions) + fill(_TOGETHER, passes=passes)
+
+
+def _recalls(layout: Layout) -> list[str]:
+    lines: list[str] = []
+    for index, slot in enumerate(layout.delayed):
+        lines += (
+            f"ring, latency, past = lines + {3 * index} * LANES, {row(f'latency__{slot.name}')}, {_past(slot)}",
+            "over_lanes(LANES, recall, (r, ring, LINE_ROWS, depth, latency, past, now, dt))",
         )
-    )
+    return lines
+
+
+def _past(slot: Slot) -> str:
+    return row(f"past_x__{slot.name}")
+
+
+def _filters(layout: Layout) -> list[str]:
+    signals = MOTION if layout.filtered else ()
+    return [
+        f"over_lanes(LANES, low_pass, (r, {row(name)}, {row(layout.filter_rows(name)[0])}, GAIN0))" for name in signals
+    ]
+
+
+def _forces(layout: Layout) -> str:
+    schedule = layout.schedule
+    body = illuminate(schedule)
+    for beam in layout.beams:
+        now, *others = layout.beam_rows(beam)
+        body.append(f"keep_light(p, {row(now)}, light__{beam.name}[0])")
+        if layout.keeps_gradient:
+            body.append(f"put(p, {row(others[-3])}, light__{beam.name}[1:])")
+    body += held(schedule)
+    if layout.controllers:
+        body.append("feedback = 0.0, 0.0, 0.0")
+        for slot in layout.controllers:
+            call = f"control__{slot.name}(s, r, i, tables, noise, line, t, dt, plain{_light_of(layout, slot)})"
+            body.append(f"feedback = plus(feedback, {call})")
+        body += "put(p, FEEDBACK_X, feedback)", "force = plus(force, feedback)"
+    pushes = summed(schedule, "force", "force")
+    if layout.integrator.splits_kick and schedule.reads(["force"], triple("v")):
+        pushes = _implicit(pushes)
+    return fill(_FORCES, half="dt / 2 * p[PER_MASS]" if layout.integrator.splits_kick else "0.0", body=body + pushes)
 
 
 def _implicit(pushes: list[str]) -> list[str]:
     """The closing half kick solves for its velocity: exactly for a linear force, so a magnetic one only turns it."""
-    lines = ["others, guess = force, s", *pushes, "at_guess, nudge = force, speed_nudge(s, force, half)"]
+    lines = ["others, guess = force, s", *pushes, "at_guess, shift = force, speed_nudge(s, force, half)"]
     for axis in "xyz":
-        velocity = ", ".join(f"guess.v{each}" + " + nudge" * (each == axis) for each in "xyz")
+        velocity = ", ".join(f"guess.v{each} + shift" if each == axis else f"guess.v{each}" for each in "xyz")
         lines += f"force, s = others, moving(guess, {velocity})", *pushes, f"with_{axis} = force"
-    solved = "implicit_kick(guess, (ux, uy, uz), half, nudge, at_guess, with_x, with_y, with_z)"
+    solved = "implicit_kick(guess, u, half, shift, at_guess, with_x, with_y, with_z)"
     return [*lines, f"force, s = others, {solved}", *pushes]
 
 
-def _keep_light(layout: Layout) -> list[str]:
-    lines: list[str] = []
-    for beam in layout.beams:
-        now, total, square, _, _, *gradient = map(cell, layout.beam_rows(beam))
-        value = f"light__{beam.name}[0]"
-        lines += f"{now} = {value}", f"{total} += {value}", f"{square} += {value} * {value}"
-        lines += (f"{target} = light__{beam.name}[{index}]" for index, target in enumerate(gradient, 1))
-    return lines
+def _light_of(layout: Layout, slot: Slot) -> str:
+    """The last argument of a controller that serves one beam."""
+    return "".join(f", light__{beam.name}" for beam in layout.beams if beam.path == slot.beam)
 
 
-def _feedback(layout: Layout) -> list[str]:
-    if not layout.controllers:
-        return []
-    lines, used = ["feedback = 0.0, 0.0, 0.0"], 3
-    for slot in layout.controllers:
-        memory = [f"memory_{name}__{slot.name}" for name in slot.memory]
-        draws = range(used, used := used + getattr(slot.model, "draws", 0))
-        noise = "".join(f"noise[{draw} * BATCH + i], " for draw in draws)
-        more = f", Memory__{slot.name}({cells(memory) or '0.0'}), ({noise})"
-        lines.append(f"push, memory = {call(layout.schedule, slot, 'respond', more)}")
-        if slot.masked:  # What the controller makes of a particle that it skips is neither kept nor recorded.
-            lines += [f"{cell(name)} = choose({is_on(slot)}, 1.0 * memory[{n}], 0.0)" for n, name in enumerate(memory)]
-        elif memory:
-            lines.append(f"({cells(memory)},) = memory")
-        lines.append(f"push = only({is_on(slot)}, push)")
-        if slot.delayed:
-            start = 3 * layout.delayed.index(slot)
-            past = triple("past_")
-            lines += [
-                ", ".join(f"lines[{start + axis} * LANES + i]" for axis in range(3)) + " = push",
-                f"prompt = max(1 - {cell(f'latency__{slot.name}')} / dt, 0.0)",
-                "push = "
-                + ", ".join(f"prompt * push[{n}] + {cell(f'{each}__{slot.name}')}" for n, each in enumerate(past)),
-            ]
-        lines.append("feedback = plus(feedback, push)")
-    lines += [f"{cell(f'total_{signal}')} += {cell(f'memory_{signal}')}" for signal in layout.signals]
-    return [*lines, f"{cells(triple('feedback_'))} = feedback", "force = plus(force, feedback)"]
-
-
-def _recall(layout: Layout) -> list[str]:
-    lines = []
-    for index, slot in enumerate(layout.delayed):
-        axes = [
-            f"{cell(f'{name}__{slot.name}')} = "
-            f"weights[0] * lines[near + {n} * LANES] + weights[1] * lines[far + {n} * LANES]"
-            for n, name in enumerate(triple("past_"))
-        ]
-        latency = cell(f"latency__{slot.name}")
-        lines.append(fill(_RECALL_ONE, latency=latency, size="LINE", start=f"{3 * index} * LANES", axes=axes).rstrip())
-    return lines
+def _controller(layout: Layout, slot: Slot) -> str:
+    noise = as_tuple(f"noise[{draw}]" for draw in layout.draws[slot.name])
+    body = [f"draws = {noise}", *called(layout.schedule, slot, "respond", "push, memory = {}", "draws")]
+    names = [f"new_{each.own_name}" for each in slot.variables]
+    if names:
+        body.append(f"{as_tuple(names)} = memory")
+    for name, each in zip(names, slot.variables, strict=True):
+        # What the controller makes of a particle that it skips is neither kept nor recorded.
+        body.append(f"{cell(each.rows[0])} = " + (f"one({is_on(slot)}, {name})" if slot.masked else name))
+    body += (f"{cell(f'total_{signal}')} += {cell(each.rows[0])}" for signal, each in signals_of(slot).items())
+    body.append(f"push = only({is_on(slot)}, push)")
+    if slot.delayed:
+        body.append(f"put(line, {3 * layout.delayed.index(slot)}, push)")
+        body.append(f"push = delayed(push, {cell(f'latency__{slot.name}')}, vector(p, {_past(slot)}), dt)")
+    return fill(_CONTROLLER, name=slot.name, lights=_light_of(layout, slot), body=body)

@@ -1,17 +1,16 @@
-"""Source text for `interact`, which sums the pair forces.
-
-`sums` holds three rows for each block, which `move` reads and clears, and as many again for each share of the work.
-"""
+"""Source text for `interact`, which sums the pair forces."""
 
 from .layout import Layout
-from .terms import cell, fill, pair_call, state
+from .terms import pair_sum
+from .text import fill
 
 _BETWEEN = """
 
 @kernel
-def between(r, i, q, j, tables, t):
-    s = $state
-    other = $other
+def between(r, i, q, tables, t):
+    p = r + i
+    s = state_of(p, t, vector(p, POSITION), vector(p, BETWEEN_KICKS), p[T_INT])
+    other = state_of(q, t, vector(q, POSITION), vector(q, BETWEEN_KICKS), q[T_INT])
     force = 0.0, 0.0, 0.0
     $terms
     return force
@@ -21,43 +20,28 @@ _ACROSS_SYSTEMS = """
 
 @kernel
 def exchange(i, r, q, tables, action, reaction, t):
-    force = between(r, i, q, i, tables, t)
-    deposit(action, i, LANES, force, 1.0)
-    deposit(reaction, i, LANES, force, -1.0)
+    force = between(r, i, q + i, tables, t)
+    deposit(action + i, force, 1.0)
+    deposit(reaction + i, force, -1.0)
 
 
 @kernel
 def interact(tile, blocks, tables, sums, team, particles, step, dt, helping):
+    reactions = pointer(sums, "reaction", LANES)
     for first in range(blocks):
         for second in range(first + 1, blocks):
             r, q = tile + first * SIZE, tile + second * SIZE
-            action, reaction = sums + 3 * first * LANES, pointer(sums, "reaction") + 3 * (blocks + second) * LANES
+            action, reaction = sums + 3 * first * LANES, reactions + 3 * (blocks + second) * LANES
             over_lanes(LANES, exchange, (r, q, tables, action, reaction, step * dt))
-    collect(sums, blocks, 1)
-"""
-
-_COLLECT = """
-
-@kernel
-def hand_over(i, total, part):
-    total[i] += part[i]
-    part[i] = 0.0
-
-
-@kernel
-def collect(sums, blocks, shares):
-    for share in range(shares):
-        reaction = pointer(sums, "reaction") + 3 * (1 + share) * blocks * LANES
-        for row in range(3 * blocks):
-            over_lanes(LANES, hand_over, (sums + row * LANES, reaction + row * LANES))
+    collect(sums, reactions, blocks, 1)
 """
 
 _ACROSS_PARTICLES = '''
 
 @kernel
 def react(j, r, i, q, skipped, count, tables, reaction, t):
-    force = only((j != skipped) & (j < count), between(r, i, q, j, tables, t))
-    deposit(reaction, j, LANES, force, -1.0)
+    force = only((j != skipped) & (j < count), between(r, i, q + j, tables, t))
+    deposit(reaction + j, force, -1.0)
     return force
 
 
@@ -77,9 +61,9 @@ def interact_share(tile, blocks, tables, sums, particles, share, shares, t):
         within(r, min(LANES, particles - first * LANES), tables, action, t)
         for second in range(first + 1, blocks):
             q, count = tile + second * SIZE, particles - second * LANES
-            reaction = pointer(sums, "reaction") + 3 * ((1 + share) * blocks + second) * LANES
+            reaction = pointer(sums, "reaction", LANES) + 3 * ((1 + share) * blocks + second) * LANES
             for i in range(LANES):
-                deposit(action, i, LANES, over_lanes(LANES, react, (r, i, q, -1, count, tables, reaction, t)), 1.0)
+                deposit(action + i, over_lanes(LANES, react, (r, i, q, -1, count, tables, reaction, t)), 1.0)
 
 
 @kernel
@@ -97,26 +81,12 @@ def interact(tile, blocks, tables, sums, team, particles, step, dt, helping):
             interact_share(tile, blocks, tables, sums, particles, claim % team[SHARES], team[SHARES], team[STEP] * dt)
             atomic_add(team, DONE, 1)
     if not helping:
-        collect(sums, blocks, team[SHARES])
+        collect(sums, pointer(sums, "reaction", LANES), blocks, team[SHARES])
 '''
-
-TEAM = ("SHARES", "STEP", "OFFERED", "CLAIMED", "DONE", "DISMISSED")
-"""The counters that the threads of one system share."""
 
 
 def pairs_source(layout: Layout) -> str:
-    if layout.across == "lanes":
+    if not layout.schedule.having("pair_force"):
         return ""
-    names = ("x", "y", "z", "ux", "uy", "uz")
-
-    def at(block: str, lane: str) -> str:
-        return state(", ".join(cell(name, block, lane) for name in names), cell("t_int", block, lane), block, lane)
-
-    terms = [
-        "force = plus(force, only({}, {}))".format(*pair_call(slot, "pair_force", ("q", "j")))
-        for slot in layout.schedule.having("pair_force")
-    ]
-    between = fill(_BETWEEN, state=at("r", "i"), other=at("q", "j"), terms=terms)
-    if layout.across == "systems":
-        return between + _COLLECT + _ACROSS_SYSTEMS
-    return f"\n\n{', '.join(TEAM)} = range({len(TEAM)})\n" + between + _COLLECT + _ACROSS_PARTICLES
+    between = fill(_BETWEEN, terms=pair_sum(layout.schedule, "pair_force", "force", "q"))
+    return between + (_ACROSS_SYSTEMS if layout.across == "systems" else _ACROSS_PARTICLES)

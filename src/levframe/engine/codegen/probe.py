@@ -1,80 +1,105 @@
 """The source of a module that evaluates every term at given states, without stepping."""
 
-from ..schedule import Schedule
-from .escape import held
-from .terms import fill, head, illuminate, number, pair_call, state, vector
+from levframe.plugin.constants import COMPLEX
+from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE, in_stages, summed_in
 
-FUNCTIONS = (
-    "intensity",
-    "holds",
-    "force",
-    "energy",
-    "damping",
-    "noise",
-    "power",
-    "pooled",
-    "pair_force",
-    "pair_energy",
-)
-_WIDTHS = {"intensity": 4, "force": 3, "damping": 3, "noise": 3, "energy": 1, "power": 1}
+from ..schedule import Schedule, Slot
+from .keys import keys_source
+from .terms import called, held, illuminate, module, pair_sum, parts_of
+from .text import bracketed, fill
+from .variables import entries, numbers_of
+
+PROBED = tuple(name for name in FUNCTIONS if name != "respond")
+"""A controller's response depends on its past, so no state alone can tell it."""
+_COLUMNS = [name for name in summed_in("step", "slow", "report") if "other" not in FUNCTIONS[name].arguments]
+_COLUMNS += in_stages("variables")
 
 _TEMPLATE = """
 
 @entry
 def evaluate(states, kinds, constants, pool, results):
-    tables, i = pointer(pool, "tables"), 0
+    tables, i = pointer(pool, "tables", 1), 0
     for n in range(kinds.size):
-        given, out = pointer(states, "given") + 8 * n, pointer(results, "out") + results.shape[1] * n
-        r, t = pointer(constants, "rows") + constants.shape[1] * kinds[n], given[0]
-        s = $state
+        given, out = pointer(states, "given", 1) + 8 * n, pointer(results, "out", 1) + results.shape[1] * n
+        p = r = pointer(constants, "rows", 1) + constants.shape[1] * kinds[n]
+        t = given[0]
+        s = state_of(p, t, vector(given, 1), vector(given, 4), given[7])
         $columns
 
 
 @entry
 def evaluate_pairs(states, kinds, constants, pool, results):
-    tables, i, count = pointer(pool, "tables"), 0, kinds.size
-    for n in range(states.size // 8):
-        given, out = pointer(states, "given") + 8 * n, pointer(results, "out") + 4 * n
-        r, t = pointer(constants, "rows") + constants.shape[1] * kinds[n % count], given[0]
-        s = $state
+    tables, i, count = pointer(pool, "tables", 1), 0, results.shape[1] // 4
+    for n in range(kinds.size):
+        given, out = pointer(states, "given", 1) + 8 * n, pointer(results, "out", 1) + 4 * n
+        p = r = pointer(constants, "rows", 1) + constants.shape[1] * kinds[n]
+        t = given[0]
+        s = state_of(p, t, vector(given, 1), vector(given, 4), given[7])
         force, energy = (0.0, 0.0, 0.0), 0.0
-        for partner in range(count):
-            if partner != n % count:
-                given = pointer(states, "given") + 8 * (n - n % count + partner)
-                q = pointer(constants, "rows") + constants.shape[1] * kinds[partner]
-                other = $other
+        for partner in range(n - n % count, n - n % count + count):
+            if partner != n:
+                given = pointer(states, "given", 1) + 8 * partner
+                q = pointer(constants, "rows", 1) + constants.shape[1] * kinds[partner]
+                other = state_of(q, t, vector(given, 1), vector(given, 4), given[7])
                 $pairs
-        out[0], out[1], out[2] = force
+        put(out, 0, force)
         out[3] = energy / 2
 """
+
+_FOLLOW = """
+
+@entry
+def follow(constants, pool):
+    for n in range(constants.shape[0]):
+        follow_keys(pointer(constants, "rows", 1) + constants.shape[1] * n, pointer(pool, "tables", 1))
+"""
+
+
+def _width(slot: Slot, function: str) -> int:
+    """Of `jump`, only the rate is kept."""
+    if function == "jump":
+        return 1
+    if FUNCTIONS[function].width != PER_VARIABLE:
+        return FUNCTIONS[function].width
+    return len(slot.sum_rows if function == "gather" else slot.variable_rows)
 
 
 def probe_columns(schedule: Schedule) -> dict[tuple[str, str], slice]:
     """The result's columns for each function of each slot. Column 0 says whether a trap holds the particle."""
     columns, start = {}, 1
-    for function, width in _WIDTHS.items():
+    for function in _COLUMNS:
         for slot in schedule.having(function):
-            columns[function, slot.name] = slice(start, start := start + width)
+            columns[function, slot.name] = slice(start, start + _width(slot, function))
+            start += _width(slot, function)
     return columns
+
+
+def _column(schedule: Schedule, slot: Slot, function: str, start: int) -> list[str]:
+    if function == "intensity":
+        return [f"put(out, {start}, light__{slot.name})"]
+    if function == "jump":
+        return called(schedule, slot, function, f"out[{start}] = {{}}[0]", "0.5")
+    if FUNCTIONS[function].width == 1:
+        return called(schedule, slot, function, f"out[{start}] = {{}}")
+    if FUNCTIONS[function].width == 3:
+        return called(schedule, slot, function, f"out[{start}], out[{start + 1}], out[{start + 2}] = {{}}")
+    variables = slot.sums if function == "gather" else slot.variables
+    numbers = numbers_of("result", variables)
+    if function == "diffusion":  # That of a complex variable is real, and its two parts share it.
+        numbers = []
+        for place, each in enumerate(variables):
+            numbers += [f"result[{place}] / 2"] * 2 if each.form == COMPLEX else parts_of(each.form, f"result[{place}]")
+    lines = called(schedule, slot, function, entries("result", variables))
+    return [*lines, bracketed(f"put(out, {start}, (", numbers, ",))")]
 
 
 def probe_source(schedule: Schedule) -> str:
     slots = {slot.name: slot for slot in schedule.slots}
-    lines = [*illuminate(schedule), f"out[0] = {held(schedule)}"]
+    lines = [*illuminate(schedule), *held(schedule), "out[0] = held"]
     for (function, name), span in probe_columns(schedule).items():
-        targets = ", ".join(f"out[{column}]" for column in range(span.start, span.stop))
-        text = vector if _WIDTHS[function] == 3 else number
-        lines.append(
-            f"{targets} = " + (f"light__{name}" if function == "intensity" else text(schedule, slots[name], function))
-        )
-    pairs = [
-        "force = plus(force, only({}, {}))".format(*pair_call(slot, "pair_force", ("q", "i")))
-        for slot in schedule.having("pair_force")
-    ] + [
-        "energy += choose({}, 1.0 * {}, 0.0)".format(*pair_call(slot, "pair_energy", ("q", "i")))
-        for slot in schedule.having("pair_energy")
-    ]
-    motion = ", ".join(f"given[{column}]" for column in range(1, 7))
-    return head("Every term at given states.", schedule, schedule.rows, 1, FUNCTIONS) + fill(
-        _TEMPLATE, state=state(motion, "given[7]"), other=state(motion, "given[7]", "q"), columns=lines, pairs=pairs
-    )
+        lines += _column(schedule, slots[name], function, span.start)
+    pairs = pair_sum(schedule, "pair_force", "force", "q") + pair_sum(schedule, "pair_energy", "energy", "q")
+    body = fill(_TEMPLATE, columns=lines, pairs=pairs)
+    if schedule.keys:
+        body += keys_source(schedule) + _FOLLOW
+    return module("Every term at given states.", schedule, PROBED, body, schedule.rows)

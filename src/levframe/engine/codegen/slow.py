@@ -1,20 +1,20 @@
-"""Source text for the stages that need not run at every step: heat, friction and recording.
+"""Source text for the stages that need not run at every step: heat, friction and recording."""
 
-Between two updates the kernel sums each beam's intensity and its square. A slow term is then averaged over the mean
-plus and minus the spread, which is exact for one that is at most quadratic in the intensity.
-"""
+from ..schedule import MOTION, Slot
+from .keys import offset_terms
+from .layout import Layout, heat_variable, outputs_of, signals_of
+from .terms import called, constants_of, illuminate, summed
+from .text import added, cell, fill, row
+from .variables import prepared
 
-from collections.abc import Callable
-
-from ..schedule import Slot
-from .layout import MOTION, Layout, heat_variable, signal_variable, triple
-from .terms import cell, cells, fill, illuminate, number, state, summed
+_HERE = "s = state_of(p, t, vector(p, POSITION), vector(p, VELOCITY), p[T_INT])"
 
 _POWER = '''
 
 @kernel
 def power(r, i, tables, t, t_int, side):
-    s = $state
+    p = r + i
+    s = state_of(p, t, vector(p, POSITION), vector(p, VELOCITY), t_int)
     $light
     total = 0.0
     $terms
@@ -22,80 +22,41 @@ def power(r, i, tables, t, t_int, side):
 
 
 @kernel
-def heating(r, i, tables, t, t_int):
+def heating(p, tables, t, t_int):
     """dT/dt"""
-    return $average * r[PER_HEAT_CAPACITY + i]
+    return $average * p[PER_HEAT_CAPACITY]
 '''
 
-_RELAX = '''
+_SOLVE = '''
 
 @stage
-def relaxed(r, i, tables, t, t_int, span):
-    rate = heating(r, i, tables, t + span / 2, t_int)
-    return t_int + warming(rate, heating(r, i, tables, t + span / 2, t_int + nudge(t_int)), t_int, span)
+def relaxed(p, tables, t, t_int, span):
+    rate = heating(p, tables, t + span / 2, t_int)
+    return t_int + warming(rate, heating(p, tables, t + span / 2, t_int + nudge(t_int)), t_int, span)
 
 
 @stage
-def solve(r, i, tables, t, span):
-    """T_int after any span, in steps whose error, found by halving them, is under 1e-8 of it."""
-    t_int, left, h = r[T_INT + i], span, span
+def solve(p, tables, t, t_int, span):
+    """T_int after any span of time."""
+    left, h = span, span
     for _ in range(100_000):
         h, start = min(h, left), t + (span - left)
-        whole = relaxed(r, i, tables, start, t_int, h)
-        halves = relaxed(r, i, tables, start + h / 2, relaxed(r, i, tables, start, t_int, h / 2), h / 2)
-        error = abs(halves - whole) / (1e-8 * t_int)
-        if error <= 1 and halves > 0:
+        halves = relaxed(p, tables, start + h / 2, relaxed(p, tables, start, t_int, h / 2), h / 2)
+        accepted, factor = judge_heat_step(t_int, relaxed(p, tables, start, t_int, h), halves)
+        if accepted:
             t_int, left = halves, left - h
             if left <= 0 or t_int < COLDEST:
                 return max(t_int, COLDEST)
-        h *= max(0.1, min(4.0, 0.8 * error ** (-1 / 3))) if error < 1e6 and halves > 0 else 0.1
+        h *= factor
     return math.nan
 '''
-
-_HEAT = {
-    "baoab": """
-
-@stage
-def heat(r, tables, t, steps, dt):
-    span, large = steps * dt, 0
-    for i in range(LANES):
-        $window
-        t_int = r[T_INT + i]
-        rate = heating(r, i, tables, t, t_int)
-        change = warming(rate, heating(r, i, tables, t, t_int + nudge(t_int)), t_int, span)
-        too_large = abs(change) > 0.01 * t_int
-        r[T_INT + i] = choose(too_large, -t_int, t_int + change)  # The sign marks it for the solver.
-        large += too_large
-    for i in range(LANES if large else 0):
-        if r[T_INT + i] < 0:
-            r[T_INT + i] = -r[T_INT + i]
-            r[T_INT + i] = solve(r, i, tables, t - span, span)
-""",
-    "euler": """
-
-@stage
-def heat(r, tables, t, steps, dt):
-    for i in range(LANES):
-        $window
-        t_int = r[T_INT + i] + dt * heating(r, i, tables, t, r[T_INT + i])
-        r[T_INT + i] = choose(t_int < COLDEST, COLDEST, t_int)
-""",
-    "thermal": """
-
-@stage
-def heat(r, tables, t, steps, dt):
-    i = 0
-    s = $state
-    $window
-    r[T_INT + i] = solve(r, i, tables, t - dt, dt)
-""",
-}
 
 _FRICTION = '''
 
 @kernel
 def baths(r, i, tables, t, side, eager):
-    s = $state
+    p = r + i
+    $here
     $light
     rate = noise = 0.0, 0.0, 0.0
     $terms
@@ -106,18 +67,15 @@ def baths(r, i, tables, t, side, eager):
 def friction(r, tables, t, dt, eager):
     """The coefficients of the coming steps, and a look at the state."""
     for i in range(LANES):
+        p = r + i
         rate, noise = baths(r, i, tables, t, 1.0, eager)
         $average
-        r[DECAY_X + i], r[KICK_X + i] = $method(rate[0], noise[0], r[PER_MASS + i], dt)
-        r[DECAY_Y + i], r[KICK_Y + i] = $method(rate[1], noise[1], r[PER_MASS + i], dt)
-        r[DECAY_Z + i], r[KICK_Z + i] = $method(rate[2], noise[2], r[PER_MASS + i], dt)
-        r[SMOOTHING + i] = 1 - exp(-max(r[SMOOTHING_FLOOR + i], 2 / 3 * (rate[0] + rate[1] + rate[2])) * dt)
-        t_int = r[T_INT + i]
-        r[T_LOW + i] = choose(t_int < r[T_LOW + i], t_int, r[T_LOW + i])
-        r[T_HIGH + i] = choose(t_int > r[T_HIGH + i], t_int, r[T_HIGH + i])
-        motion = r[X + i] + r[Y + i] + r[Z + i] + r[VX + i] + r[VY + i] + r[VZ + i]
-        sound = abs(motion + r[T_COM + i] + t_int) < math.inf
-        r[FAILURE_TIME + i] = choose(sound | (r[FAILURE_TIME + i] < t), r[FAILURE_TIME + i], t)
+        p[DECAY], p[KICK] = friction_step(rate[0], noise[0], p[PER_MASS], dt)
+        p[DECAY + 1], p[KICK + 1] = friction_step(rate[1], noise[1], p[PER_MASS], dt)
+        p[DECAY + 2], p[KICK + 2] = friction_step(rate[2], noise[2], p[PER_MASS], dt)
+        $variables
+        $checked
+        look_over(p, t, dt, rate, checked)
 '''
 
 _BOTH_SIDES = """\
@@ -127,13 +85,10 @@ rate, noise = midway(rate, rate_below), midway(noise, noise_below)"""
 _RECORD = '''
 
 @stage
-def close_sample(r, steps):
+def take_means(r, steps):
     for i in range(LANES):
-        scale = r[MASS + i] / (si.BOLTZMANN * SQUARES * steps)
-        r[T_KIN_X + i] = scale * r[SUM_X + i]
-        r[T_KIN_Y + i] = scale * r[SUM_Y + i]
-        r[T_KIN_Z + i] = scale * r[SUM_Z + i]
-        r[SUM_X + i] = r[SUM_Y + i] = r[SUM_Z + i] = 0.0
+        p = r + i
+        close_sample(p, steps, SQUARES)
         $signals
 
 
@@ -141,88 +96,105 @@ def close_sample(r, steps):
 def record(r, tables, t, out, places, start):
     """`places` has the offset of each variable in `out`, or −1 if it is not wanted."""
     for i in range(LANES):
-        if r[PLACE + i] < 0:
+        p = r + i
+        if p[PLACE] < 0:
             continue
-        n = start + int(r[PLACE + i])
-        s = $state
+        n = start + int(p[PLACE])
+        $here
         $light
         $variables
 '''
 
 
 def slow_source(layout: Layout) -> str:
-    schedule, integrator = layout.schedule, layout.integrator.name
-    here = state(cells(MOTION), cell("t_int"))
-    varied = bool(layout.beams) and integrator == "baoab"
-
-    def light(intensity: Callable[..., str]) -> list[str]:
-        def source(beam: Slot) -> str:
-            now, _, _, mean, spread, *gradient = map(cell, layout.beam_rows(beam))
-            return ", ".join([intensity(now=now, mean=mean, spread=spread), *(gradient or ["0.0"] * 3)])
-
-        return illuminate(schedule, source)
-
+    schedule, integrator = layout.schedule, layout.integrator
+    varied = bool(layout.beams) and integrator.averages_light
+    both_sides = "(power(p, 0, tables, t, t_int, 1.0) + power(p, 0, tables, t, t_int, -1.0)) / 2"
     power = fill(
         _POWER,
-        state=state(cells(MOTION), "t_int"),
-        light=light("{mean} + side * {spread}".format),
-        terms=[f"total += {number(schedule, slot, 'power')}" for slot in schedule.having("power")],
-        average="(power(r, i, tables, t, t_int, 1.0) + power(r, i, tables, t, t_int, -1.0)) / 2"
-        if varied
-        else "power(r, i, tables, t, t_int, 0.0)",
+        light=_kept_light(layout, "p[beam + MEAN] + side * p[beam + SPREAD]"),
+        terms=summed(schedule, "power", "total"),
+        average=both_sides if varied else "power(p, 0, tables, t, t_int, 0.0)",
     )
     friction = fill(
         _FRICTION,
-        state=here,
-        light=light("choose(eager, {now}, {mean} + side * {spread})".format),
+        here=[_HERE],
+        light=_kept_light(layout, "choose(eager, p[beam + NOW], p[beam + MEAN] + side * p[beam + SPREAD])"),
         terms=[*summed(schedule, "damping", "rate"), *summed(schedule, "noise", "noise")],
         average=[_BOTH_SIDES] if varied and schedule.reads(("damping", "noise"), ["intensity"]) else [],
-        method="euler_friction" if integrator == "euler" else "exact_friction",
+        variables=_fixed_rates(layout),
+        checked=[added("checked = ", _checked(layout))],
     )
-    totals = {cell(f"average_{signal}"): cell(f"total_{signal}") for signal in layout.signals}
-    signals = [f"{average}, {total} = {total} / steps, 0.0" for average, total in totals.items()]
-    return (
-        power
-        + ("" if integrator == "euler" else _RELAX)
-        + fill(_HEAT[integrator], window=_window(layout), state=here)
-        + friction
-        + fill(_RECORD, state=here, light=light("{now}".format), signals=signals, variables=_variables(layout))
-    )
+    signals: list[str] = []
+    for signal in (signal for slot in layout.controllers for signal in signals_of(slot)):
+        total = cell(f"total_{signal}")
+        signals += f"{cell(f'average_{signal}')} = {total} / steps", f"{total} = 0.0"
+    light = _kept_light(layout, "p[beam + NOW]")
+    record = fill(_RECORD, here=[_HERE], light=light, signals=signals, variables=_recorded(layout))
+    solver = "" if integrator.heats_first else _SOLVE
+    return power + solver + fill(integrator.heat, light=_light_for_heat(layout)) + friction + record
 
 
-def _window(layout: Layout) -> list[str]:
-    lines = illuminate(layout.schedule) if layout.integrator.name == "thermal" else []
+def _kept_light(layout: Layout, intensity: str) -> list[str]:
+    """Lines that light `s` from each beam's rows, which begin at `beam` in the text of the `intensity`."""
+
+    def source(beam: Slot) -> str:
+        first = row(layout.beam_rows(beam)[0])
+        gradient = [f"p[{first} + GRADIENT + {axis}]" if layout.keeps_gradient else "0.0" for axis in range(3)]
+        return "(\n    " + ",\n    ".join([intensity.replace("beam", first), ", ".join(gradient)]) + ",\n)"
+
+    return illuminate(layout.schedule, source)
+
+
+def _light_for_heat(layout: Layout) -> list[str]:
+    """Where no step has evaluated the beams, this does."""
+    moves = layout.integrator.moves
+    lines = [] if moves else [_HERE, *illuminate(layout.schedule)]
     for beam in layout.beams:
-        now, total, square, mean, spread, *gradient = map(cell, layout.beam_rows(beam))
-        if layout.integrator.name == "thermal":
-            lines += [f"{target} = light__{beam.name}[{index}]" for index, target in enumerate([now, *gradient])]
-        if layout.integrator.name == "baoab":
-            lines.append(f"{mean} = mean = {total} / steps")
-            lines.append(f"{spread} = min(math.sqrt(max({square} / steps - mean * mean, 0.0)), mean)")
-        else:
-            lines.append(f"{mean} = {now}")
-        lines.append(f"{total} = {square} = 0.0")
+        first = row(layout.beam_rows(beam)[0])
+        if not moves:
+            lines.append(f"p[{first} + NOW] = light__{beam.name}[0]")
+            lines += [f"put(p, {first} + GRADIENT, light__{beam.name}[1:])"] * layout.keeps_gradient
+        lines.append(
+            f"average_light(p, {first}, steps)" if layout.integrator.averages_light else f"hold_light(p, {first})"
+        )
     return lines
 
 
-def _variables(layout: Layout) -> list[str]:
-    seen = [f"filtered_{name}" if layout.filtered else name for name in MOTION]
-    sources = {
-        "position": seen[:3],
-        "velocity": seen[3:],
-        "t_kin": triple("t_kin_"),
-        "t_com": ["t_com"],
-        "t_int": ["t_int"],
-    }
-    for slot in layout.controllers:
-        sources |= {signal_variable(slot, name): [f"average_{name}__{slot.name}"] for name in slot.memory}
-    texts = {name: cells(rows) for name, rows in sources.items()} | {"intensity": "s.intensity"}
-    for slot in layout.schedule.having("power"):
-        name = heat_variable(slot)
-        texts[name] = " + ".join(filter(None, (texts.get(name), number(layout.schedule, slot, "power"))))
+def _fixed_rates(layout: Layout) -> list[str]:
     lines: list[str] = []
-    for index, variable in enumerate(layout.variables):
-        place = f"places[{index}]"
-        targets = [f"out[{place} + 3 * n + {axis}]" for axis in range(3)] if variable.vector else [f"out[{place} + n]"]
-        lines += f"if {place} >= 0:", f"    {', '.join(targets)} = {texts[variable.name]}"
+    for slot in filter(layout.schedule.has_fixed_rates, layout.schedule.dynamics):
+        lines += _HERE, constants_of(slot), f"m = variables__{slot.name}(p)", *prepared(slot)
+    return lines
+
+
+def _checked(layout: Layout) -> list[str]:
+    """Numbers whose sum is finite while the run is sound."""
+    numbers = [cell(name) for variable in layout.table if variable.checked for name in variable.rows]
+    return numbers + ["one(p[STRAYED] > 0, math.nan)"] * bool(layout.schedule.keys)
+
+
+def _recorded(layout: Layout) -> list[str]:
+    schedule, lines = layout.schedule, []
+    values = {"intensity": ["s.intensity"]}
+    for variable in (each for each in layout.table if each.recorded):
+        for output, rows in outputs_of(variable).items():
+            values[output.name] = [
+                cell(f"filtered_{name}" if layout.filtered and name in MOTION else name) for name in rows
+            ]
+        if variable.key:
+            key = schedule.key_of(variable)
+            lines.append(added(f"value__{key.name} = ", offset_terms(schedule, key, felt=False)).replace("+ -", "- "))
+            values[variable.name] = [f"{cell(key.rows[0])} + value__{key.name}"]
+    for index, output in enumerate(layout.recorded):
+        place, body = f"places[{index}]", []
+        heaters = [slot for slot in schedule.having("power") if heat_variable(slot) == output.name]
+        for number, slot in enumerate(heaters):
+            body += called(schedule, slot, "power", "total += {}" if number else "total = 1.0 * {}")
+        parts = ["total"] if heaters else values[output.name]
+        if output.vector:
+            body.append(f"put(out, {place} + 3 * n, ({', '.join(parts)}))")
+        else:
+            body.append(f"out[{place} + n] = {parts[0]}")
+        lines += f"if {place} >= 0:", *(f"    {line}" for line in body)
     return lines

@@ -1,12 +1,19 @@
 """The source of a whole kernel: the terms, the stages, and the loop that calls them."""
 
+import textwrap
+
+from levframe.plugin.functions import IN_A_RUN
+
+from ..kernel.noise import BATCH
+from ..kernel.rows import CORE_ROWS
+from .keys import keys_source
 from .layout import Layout
 from .motion import motion_source
 from .pairs import pairs_source
 from .slow import slow_source
-from .terms import fill, head
-
-FUNCTIONS = ("intensity", "holds", "force", "respond", "pair_force", "damping", "noise", "power", "pooled")
+from .terms import module
+from .text import fill
+from .variables import variables_source
 
 CLOCK = (
     "start", "stop", "since", "every", "stride", "eager", "fresh", "closing", "origin", "ramping",
@@ -21,28 +28,16 @@ which holds `width` lanes and starts at lane `shift`. `plain` picks the faster v
 A `helping` thread only takes shares of the pair loop.
 """
 
-_SIZES = """
-
-NOISE, SIZE = $rows * LANES, $height * LANES
-DRAWS, PAIRS, BATCH = $draws, $pairs, $pairs * LANES
-DRAWN, HASHED = DRAWS * BATCH, LANES if LANES > 1 else BATCH
-LINE = $line * LANES
-SQUARES = $squares  # Of the velocity, that a step adds to the kinetic energy.
-"""
-
 _ADVANCE = """
-
-@stage
-def ramp(r, slopes, steps):
-    for n in range($constants * LANES):
-        r[n] = slopes[n] + steps * slopes[$constants * LANES + n]
-
 
 @entry
 def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, dt):
-    $clock = clock
-    tile, tables, out = pointer(state, "rows"), pointer(pool, "tables"), pointer(output, "out")
-    delays, sums, slopes = pointer(lines, "lines"), pointer(pair_sums, "sums"), pointer(ramps, "ramps")
+    (
+        $clock
+    ) = clock
+    tile, tables = pointer(state, "rows", LANES) + CORE_SIZE, pointer(pool, "tables", 1)
+    delays, sums = pointer(lines, "lines", LANES), pointer(pair_sums, "sums", LANES)
+    slopes, out = pointer(ramps, "ramps", LANES), pointer(output, "out", 1)
     blocks, depth = state.shape[0], lines.shape[1]
     $start
     step, sample = start, start // every
@@ -54,7 +49,8 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             end = step + 1 if eager or ramping else min(due, stop)
             $before
             for block in range(blocks if ramping else 0):
-                ramp(tile + block * SIZE, slopes + 2 * block * $constants * LANES, end - origin)
+                ramp(tile + block * SIZE, slopes + 2 * block * CONSTANTS * LANES, CONSTANTS, end - origin)
+                $ramped
             $move
             step = end
             slow, taken = step == due or (closing != 0 and step == stop), step == sampled + every
@@ -67,7 +63,7 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             $after
             friction(r, tables, t, dt, eager != 0)
             if taken:
-                close_sample(r, every)
+                take_means(r, every)
             if step == sampled and first <= sample <= last:
                 record(r, tables, t, out, places, (sample - first) * width - shift)
         since, fresh = step if slow else since, 0
@@ -78,34 +74,49 @@ if helping:
     interact(tile, blocks, tables, sums, team, particles, start, dt, True)
     return"""
 
+_MOVE = "move(tile, blocks, tables, delays, depth, sums, team, particles, step, end, dt, plain != 0)"
+
 
 def stepper_source(layout: Layout) -> str:
-    schedule, moves = layout.schedule, layout.integrator.name != "thermal"
-    title = f"The {layout.integrator.name} kernel, {layout.lanes} lane{'s' * (layout.lanes > 1)} wide."
-    sizes = {"rows": len(layout.rows), "height": layout.height, "draws": layout.draws, "pairs": layout.pairs_of_steps}
-    sizes["squares"] = 2 if layout.centred else 1
-    start = [_HELP] * (layout.across == "particles")
-    start += ["for block in range(blocks):", "    draw(tile + block * SIZE, start)"] * moves
-    # Euler's step takes heat from the old state. The others take it from the steps just made.
-    early = layout.integrator.name == "euler"
-    return (
-        head(title, schedule, layout.rows, layout.lanes, FUNCTIONS)
-        + fill(_SIZES, line=str(3 * len(layout.delayed)), **{name: str(size) for name, size in sizes.items()})
-        + pairs_source(layout)
-        + (motion_source(layout) if moves else "")
-        + slow_source(layout)
-        + fill(
-            _ADVANCE,
-            clock=", ".join(CLOCK),
-            constants=str(len(schedule.rows)),
-            start=start,
-            before=["for block in range(blocks):", "    heat(tile + block * SIZE, tables, step * dt, 1, dt)"] * early,
-            move=["move(tile, blocks, tables, delays, depth, sums, team, particles, step, end, dt, plain != 0)"]
-            * moves,
-            after=[
-                "if slow:",
-                *["    heat(r, tables, t, step - since, dt)"] * (not early),
-                *["    watch(r, t, step - since, dt, taken)"] * moves,
-            ],
-        )
-    )
+    schedule, integrator = layout.schedule, layout.integrator
+    steps = integrator.moves or bool(schedule.dynamics)
+    body = keys_source(schedule) + variables_source(layout) + pairs_source(layout)
+    body += (motion_source(layout) if steps else "") + slow_source(layout) + _advance(layout, steps)
+    title = f"The {integrator.name} kernel, {layout.lanes} {'lanes' if layout.lanes > 1 else 'lane'} wide."
+    rows = {name: place - len(CORE_ROWS) for name, place in layout.rows.items()}
+    return module(title, schedule, IN_A_RUN, body, rows, integrator.imports, _sizes(layout))
+
+
+def _sizes(layout: Layout) -> list[str]:
+    return [
+        f"LANES = {layout.lanes}",
+        f"SIZE = {layout.height} * LANES  # Of a block.",
+        f"CORE_SIZE = {len(CORE_ROWS)} * LANES  # Of the rows before the constants.",
+        f"CONSTANTS = {len(layout.schedule.constant_rows)}",
+        f"NOISE_START = {len(layout.rows)} * LANES - CORE_SIZE",
+        f"DRAWS = {layout.draw_count}  # Normal numbers for a lane in a step.",
+        "DRAWN = DRAWS * BATCH",
+        f"STEPS_DRAWN = {2 * BATCH // layout.lanes}  # At once.",
+        f"LINE_ROWS = {3 * len(layout.delayed)}  # Of the delay lines, for each step.",
+        f"SQUARES = {2 if layout.centred else 1}  # Of the velocity, that a step adds to the kinetic energy.",
+        "",
+    ]
+
+
+def _advance(layout: Layout, steps: bool) -> str:
+    integrator = layout.integrator
+    start, before, ramped, after = list[str](), list[str](), list[str](), ["if slow:"]
+    if layout.across == "particles" and layout.schedule.having("pair_force"):
+        start.append(_HELP)
+    if layout.draw_count:
+        start += "for block in range(blocks):", "    draw(tile + block * SIZE, start)"
+    if layout.schedule.keys:
+        ramped += "for i in range(LANES):", "    follow_keys(tile + (block * SIZE + i), tables)"
+    if integrator.heats_first:
+        before += "for block in range(blocks):", "    heat(tile + block * SIZE, tables, step * dt, 1, dt)"
+    else:
+        after.append("    heat(r, tables, t, step - since, dt)")
+    if integrator.moves:
+        after.append("    watch(r, t, step - since, dt, SQUARES, taken)")
+    clock = textwrap.wrap(", ".join(CLOCK) + ",", 90)
+    return fill(_ADVANCE, clock=clock, start=start, before=before, ramped=ramped, move=[_MOVE] * steps, after=after)

@@ -7,6 +7,8 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
+from levframe.plugin.functions import CONTRIBUTIONS
+
 from ..point.probe import Probe
 from ..schedule import Schedule
 
@@ -14,7 +16,6 @@ MOST_CYCLES = 128  # Of the fastest drive in the common period.
 INSTANT = 2.0**-200
 """The length of a turn on a `Cycle`'s clock: drives go round while anything else that reads the time sees t = 0."""
 
-_FUNCTIONS = ("force", "damping", "noise", "intensity", "power")
 _NUDGES = np.multiply.outer([0.0, 1e-8, 1e-6, 1e-4], [0.7, -0.5, 0.9])[:, None]
 
 
@@ -22,7 +23,7 @@ def responses(probe: Probe, position: np.ndarray, t_int: np.ndarray) -> dict[str
     """Each term's force, friction, noise, light and heat at some states near `position`, to see what changes them."""
     state = 0.0, position + _NUDGES, _NUDGES, t_int
     reading, found = probe.read(*state), dict[str, np.ndarray]()
-    for function in _FUNCTIONS:
+    for function in CONTRIBUTIONS:
         found |= {f"{path} {function}": values for path, values in reading.by_term(function).items()}
     if pairs := probe.schedule.having("pair_force"):
         few = attrs.evolve(probe, kinds=probe.kinds[:8])
@@ -52,7 +53,7 @@ def readers(schedule: Schedule, functions: Iterable[str], attributes: Iterable[s
 
 def undeclared(schedule: Schedule) -> list[str]:
     """The terms that read the time itself. No sampling could rule out a short pulse."""
-    return readers(schedule, (*_FUNCTIONS, "pair_force"), ["t"])
+    return readers(schedule, (*CONTRIBUTIONS, "pair_force"), ["t"])
 
 
 @attrs.frozen
@@ -70,7 +71,7 @@ def tones(probes: Sequence[Probe], position: np.ndarray, t_int: np.ndarray) -> l
     """The first probe's drives that act in any of the probes, with the parametric and then the faster ones first."""
     drives = np.array(probes[0].schedule.drives, dtype=int)
     frequencies = abs(probes[0].constants[:, drives])
-    names = [slot.path for slot in probes[0].schedule.slots for row in slot.rows]
+    paths = {probes[0].schedule.rows[row]: slot.path for slot in probes[0].schedule.slots for row in slot.rows}
     found = []
     for frequency in probes[0].drives:
         rows, acts, parametric = frequencies == frequency, False, False
@@ -83,8 +84,8 @@ def tones(probes: Sequence[Probe], position: np.ndarray, t_int: np.ndarray) -> l
                 acts = True
                 parametric |= function == "force" and np.ptp(shift, axis=0).max() > 1e-9 * abs(shift).max()
         if acts:
-            owners = drives[rows.any(axis=0)] - len(probes[0].schedule.rows) + len(names)
-            found.append(Tone(frequency, rows, tuple(dict.fromkeys(names[row] for row in owners)), bool(parametric)))
+            owners = tuple(dict.fromkeys(paths[row] for row in drives[rows.any(axis=0)]))
+            found.append(Tone(frequency, rows, owners, bool(parametric)))
     return sorted(found, key=lambda tone: (not tone.parametric, -tone.frequency))
 
 

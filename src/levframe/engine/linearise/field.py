@@ -12,10 +12,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..codegen.layout import triple
+from levframe.plugin.functions import FUNCTIONS
+
 from ..point import Point
 from ..point.probe import Probe
-from ..schedule import Setup
+from ..schedule import Setup, triple
 from .cycle import INSTANT, Cycle, Tone, tones
 from .series import derivative, phases
 
@@ -99,15 +100,14 @@ class ForceField:
         return found
 
     def total(self, function: str, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> np.ndarray:
-        shape = position.shape[:-1] if function in ("energy", "power") else position.shape
+        shape = position.shape[:-1] if FUNCTIONS[function].width == 1 else position.shape
         return sum(self.by_term(function, position, velocity, t_int).values(), np.zeros(shape))
 
     def of_beam(self, path: str, position: np.ndarray) -> np.ndarray:
         """The force of one beam."""
         reading = self._probes[0].read(_times(position), position, _STILL, self.t_int)
         slots = (slot for slot in self.probe.schedule.having("force") if slot.beam == path)
-        parts = (reading.results[..., reading.evaluator.columns["force", slot.name]] for slot in slots)
-        return sum(parts, np.zeros(position.shape))
+        return sum((reading.of(slot, "force") for slot in slots), np.zeros(position.shape))
 
     def pushes(self, position: np.ndarray) -> Iterator[tuple[Tone, np.ndarray]]:
         """The complex amplitude of each tone's force on particles at rest, whether or not it fits the cycle."""

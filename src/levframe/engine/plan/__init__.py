@@ -1,5 +1,6 @@
 """All that is decided before a run starts: the step, the samples, the start, and which points share a kernel."""
 
-from .plan import Begun, Group, Plan
+from .group import Group
+from .plan import Begun, Plan
 
 __all__ = ["Begun", "Group", "Plan"]

@@ -16,7 +16,7 @@ from ..linearise.field import ForceField
 from ..point import Point
 from ..point.probe import Probe
 from ..point.timeline import Piece
-from .plan import Group
+from .group import Group
 
 
 def refusal(key: str, problem: str) -> InputError:

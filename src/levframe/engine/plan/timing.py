@@ -23,6 +23,7 @@ LONGEST_STRIDE = 128
 _CHEAP, _DEAR = 4, 64  # How many times finer a step is always made, and is made if the work stays under:
 _MOST_WORK = 2e9  # Steps × particles², for one replica: about a minute.
 _MISSED = 1.5  # A step this much longer than a demand has over twice the error that it allows.
+_TURNS = 10_000
 _SLACK = 1e-9
 
 
@@ -130,6 +131,8 @@ def choose_step(scenario: Scenario, needs: Needs, interval: float) -> tuple[floa
     if not integrator_of(scenario).moves:
         on_samples = all(whole(event / interval) for event in needs.events)
         longest = min(needs.shortest_ramp, math.inf if on_samples else needs.shortest_gap) / 1000
+        if any(scenario.dynamics.values()):  # They and T_int take turns, so each sees the other a step late.
+            longest = min(longest, scenario.run.duration / _TURNS)
         every = min(10 ** math.ceil(math.log10(_up(interval / longest))), 10_000)
         every = max(every, _up(interval * needs.rate * STEPS_PER_PERIOD / math.tau))  # Light is held over a step.
         return (

@@ -7,12 +7,11 @@ import numpy as np
 
 from levframe.plugin import Beam, si
 
-from ..codegen.layout import triple
 from ..linearise import ForceField
 from ..linearise.cycle import undeclared
 from ..point import Point
 from ..point.probe import Probe
-from ..schedule import Setup, Slot
+from ..schedule import Setup, Slot, triple
 
 _DISTANCES = np.r_[0.0, np.geomspace(1e-9, 0.3, 160)]
 _ALONG = (0.0, 1 / 8, 1 / 4)  # Wavelengths from the focus, where a standing wave may have a node.

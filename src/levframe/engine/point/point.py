@@ -8,18 +8,21 @@ import numpy as np
 
 from levframe.plugin import Caution, InputError, Particle
 from levframe.plugin.constants import DRIVE
-from levframe.plugin.jit import reads_time
+from levframe.plugin.functions import SLOW, state_read_by
 from levframe.plugin.registry import registry
 from levframe.plugin.terms import FAST_STATE, Term
 from levframe.scenario import Scenario
 from levframe.scenario.protocol import scenario_at, tracks
 
-from ..cautions import VOID, reworded
+from ..cautions import VOID, reworded, unsaid
 from ..integrator import integrator_of
 from ..schedule import Pool, Schedule, Setup, Slot, assemble
+from ..schedule.assembly import Active
+from .following import Following
 from .placement import starting_positions
 from .probe import Evaluator, Probe
-from .survey import survey
+from .ranges import key_ranges, moved
+from .survey import Survey, survey
 
 T = TypeVar("T")
 _COLD = 150.0  # In K. Most solids have lost a third or more of their room-temperature specific heat by here.
@@ -51,24 +54,44 @@ class Point:
         self.setups = [Setup(scenario_at(scenario, history, time)) for time in sorted(times)]
         self.times = sorted(times)
         self.setups[0].refuse_twins()
-        self.active = set().union(*(setup.active() for setup in self.setups))
+        quenched = any(change.at + change.ramp == 0 for change in changes)
+        before = Setup(scenario) if quenched else self.setups[0]
+        self.active, self.extremes = _active(self.setups)
+        """The uses that act at some time or value of a driven key, and the setups at the ends of those keys' spans."""
         counts = [particle.count for particle in scenario.particles.values()]
         self.kinds = np.repeat(np.arange(len(counts), dtype=np.int64), counts)
-        self.schedule, constants = assemble(self.setups[0], self.active, scenario.run.dt or ANY_STEP, self.pool)
+        dt = scenario.run.dt or ANY_STEP
+        self._plain, constants = assemble(self.setups[0], self.active, dt, self.pool)
+        self.following = Following(self.setups, self.active, self._plain, dt) if self.extremes else None
+        schedule = self.following.schedule if self.following else self._plain
         evaluators = {} if evaluators is None else evaluators
-        self.evaluator = evaluators.get(self.schedule) or evaluators.setdefault(self.schedule, Evaluator(self.schedule))
+        self.evaluator = evaluators.get(schedule) or evaluators.setdefault(schedule, Evaluator(schedule))
         self.schedule = self.evaluator.schedule  # An equal one, which has worked out its rows.
+        if self.following:
+            constants = self.following.constants(self.setups[0], constants, dt, self.pool)
         self.probes = [self.probe(constants), *(self.probe(self.constants(each)) for each in self.setups[1:])]
-        self.before = self.setups[0], self.probes[0]
+        self.before = before, self.probe(self.constants(before)) if quenched else self.probes[0]
         """What the start is made for. A quench at t = 0 finds the particles as they were without it."""
-        if any(change.at + change.ramp == 0 for change in changes):
-            unquenched = Setup(scenario)
-            self.before = unquenched, self.probe(self.constants(unquenched))
         self.positions = starting_positions(*self.before)
         self.surveys = [survey(*pair, self.positions) for pair in zip(self.setups, self.probes, strict=True)]
         self.survey_before = (
             self.surveys[0] if self.before[0] is self.setups[0] else survey(*self.before, self.positions)
         )
+        self.likely = list(self._likely()) if self.following else []
+        """Each driven key at either end of where it is likely to go: in words, as a setup, and surveyed."""
+
+    def _likely(self) -> Iterator[tuple[str, Setup, Survey]]:
+        for setup, probe in zip(self.setups, self.probes, strict=True):
+            for found, key in zip(key_ranges(setup, self.active), self.schedule.keys, strict=True):
+                for offsets in filter(np.any, found.likely.T):
+                    # The base of a variable moves its key as the variable itself would.
+                    base = f"base_{self.schedule.moving(key)[0][1].rows[0]}"
+                    there = probe.with_variables(
+                        {base: probe.of_kinds(base) + probe.of_kinds(key.offset_row) - offsets}
+                    )
+                    further = moved(setup, {found: offsets})
+                    words = f"{found.owner} takes {found.path} to {found.furthest(offsets)}"
+                    yield words, further, survey(further, there, self.positions)
 
     def remembered(self, key: Hashable, make: Callable[[], T]) -> T:
         """For what the step, the start and the report all need, such as an orbit."""
@@ -87,13 +110,18 @@ class Point:
                 probe.constants[cell] = 0.0
 
     def probe(self, constants: np.ndarray) -> Probe:
-        return Probe(self.evaluator, np.ascontiguousarray(constants), self.kinds, self.pool)
+        probe = Probe(self.evaluator, np.ascontiguousarray(constants), self.kinds, self.pool)
+        return probe.with_variables({}) if self.following else probe
 
     def constants(self, setup: Setup, dt: float | None = None) -> np.ndarray:
-        schedule, constants = assemble(setup, self.active, dt or self.scenario.run.dt or ANY_STEP, self.pool)
+        """As the scenario gives them: those that follow a key have not yet done so."""
+        dt = dt or self.scenario.run.dt or ANY_STEP
+        schedule, constants = assemble(setup, self.active, dt, self.pool)
         for slot, planned in zip(schedule.slots, self.schedule.slots, strict=True):
             if slot != planned:
                 raise InputError(slot.path, "the protocol changes the names or kinds of this model's constants")
+        if self.following:
+            constants = self.following.constants(setup, constants, dt, self.pool)
         for cell in self._ignored:
             constants[cell] = 0.0
         return constants
@@ -108,7 +136,7 @@ class Point:
         if drives and slot in self.schedule.readers(functions, drives):
             return False
         if slot.model.slow is Term.slow:  # The same answer, without following the functions anew for each point.
-            return slot not in self.schedule.readers(("damping", "noise", "power"), FAST_STATE)
+            return slot not in self.schedule.readers(SLOW, FAST_STATE)
         return all(all(setup.uses[slot.key].ask("slow").values()) for setup in self.setups)
 
     def warnings(self, dt: float, t_int_range: np.ndarray | None = None) -> Iterator[str]:
@@ -118,21 +146,43 @@ class Point:
             reached = [particle.t_int] if t_int_range is None else t_int_range[:, self.kinds == kind].ravel().tolist()
             spans[name] = min(reached), max(reached)
             yield from (reworded(each, f"particles.{name}: ") for each in _beyond_material(particle, *spans[name]))
-        for setup in self.setups:
-            for slot in self.schedule.slots:
-                use = setup.uses[slot.key]
-                for name, span in spans.items():
-                    whose = f" (particle {name})" if len(setup.particles) > 1 else ""
-                    for message in use.ask("warnings", name, dt=dt, t_int_range=span).get(name, ()):
-                        yield reworded(message, f"{slot.path}: ", whose)
+        said = [message for setup in self.setups for message in self._terms_say(setup, dt, spans)]
+        yield from said
+        for words, setup, _ in self.likely:
+            for message in unsaid(self._terms_say(setup, dt, spans), said):
+                said.append(message)
+                yield reworded(message, after=f" (if {words})")
+        if self.following:
+            yield from self.following.warnings
+
+    def _terms_say(self, setup: Setup, dt: float, spans: dict[str, tuple[float, float]]) -> Iterator[str]:
+        for slot in self.schedule.slots:
+            use = setup.uses[slot.key]
+            for name, span in spans.items():
+                whose = f" (particle {name})" if len(setup.particles) > 1 else ""
+                for message in use.ask("warnings", name, dt=dt, t_int_range=span).get(name, ()):
+                    yield reworded(message, f"{slot.path}: ", whose)
 
     def untimed(self) -> Iterator[str]:
         """The terms that read the time, but give neither a `Drive` nor `rates` for the step to follow."""
         for slot in self.schedule.slots:
-            functions = filter(None, map(slot.model.function, slot.model.kernel_functions))
             declared = slot.model.rates is not Term.rates or any(kind == DRIVE for _, kind in slot.shape)
-            if not declared and any(map(reads_time, functions)):
+            if not declared and any("t" in state_read_by(slot.model, name) for name in slot.model.kernel_functions):
                 yield slot.path
+
+
+def _active(setups: list[Setup]) -> tuple[Active, list[Setup]]:
+    """A term that acts only at another value of a key may drive keys too."""
+    active = set().union(*(setup.active() for setup in setups))
+    while True:
+        extremes: list[Setup] = []
+        for setup in setups:
+            for found in key_ranges(setup, active):
+                extremes += (moved(setup, {found: offsets}) for offsets in found.span.T)
+        wider = active.union(*(setup.active() for setup in extremes))
+        if wider == active:
+            return active, extremes
+        active = wider
 
 
 def _beyond_material(particle: Particle, coldest: float, hottest: float) -> Iterator[str]:

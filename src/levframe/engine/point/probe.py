@@ -1,16 +1,18 @@
 """The terms' own functions at any states, compiled: for the time step, the design report and linearisation."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 from numba import float64, int64
 
-from ..codegen import probe_columns, probe_source
+from levframe.plugin.functions import FUNCTIONS
+
 from ..codegen.cache import compiled
-from ..codegen.probe import FUNCTIONS
-from ..schedule import Pool, Schedule
+from ..codegen.probe import PROBED, probe_columns, probe_source
+from ..schedule import Pool, Schedule, Slot
 
 _SIGNATURE = float64[:, ::1], int64[::1], float64[:, ::1], float64[::1], float64[:, ::1]
 
@@ -25,11 +27,15 @@ class Evaluator:
 
     @functools.cached_property
     def singles(self) -> Any:
-        return compiled(self.schedule, FUNCTIONS, probe_source(self.schedule), "evaluate", _SIGNATURE)
+        return compiled(self.schedule, PROBED, probe_source(self.schedule), "evaluate", _SIGNATURE)
 
     @functools.cached_property
     def pairs(self) -> Any:
-        return compiled(self.schedule, FUNCTIONS, probe_source(self.schedule), "evaluate_pairs", _SIGNATURE)
+        return compiled(self.schedule, PROBED, probe_source(self.schedule), "evaluate_pairs", _SIGNATURE)
+
+    @functools.cached_property
+    def follow(self) -> Any:
+        return compiled(self.schedule, PROBED, probe_source(self.schedule), "follow", _SIGNATURE[2:4])
 
 
 @attrs.frozen
@@ -39,6 +45,10 @@ class Responses:
     evaluator: Evaluator
     results: np.ndarray
 
+    def of(self, slot: Slot, function: str) -> np.ndarray:
+        """What one function of one term gives, with a last axis over its numbers."""
+        return self.results[..., self.evaluator.columns[function, slot.name]]
+
     def by_term(self, function: str) -> dict[str, np.ndarray]:
         """One kernel function by the term's path, summed over beams.
 
@@ -46,12 +56,13 @@ class Responses:
         """
         found: dict[str, np.ndarray] = {}
         for slot in self.evaluator.schedule.having(function):
-            part = self.results[..., self.evaluator.columns[function, slot.name]]
+            part = self.of(slot, function)
             found[slot.path] = found.get(slot.path, 0.0) + (part[..., 0] if part.shape[-1] == 1 else part)
         return found
 
     def total(self, function: str) -> np.ndarray:
-        last = {"energy": (), "power": (), "intensity": (4,)}.get(function, (3,))
+        width = FUNCTIONS[function].width
+        last = (width,) if width > 1 else ()
         return sum(self.by_term(function).values(), np.zeros(self.results.shape[:-1] + last))
 
     @property
@@ -79,14 +90,44 @@ class Probe:
 
     def row(self, name: str) -> np.ndarray:
         """A constant of each particle, such as "mass", "charge" or "per_heat_capacity"."""
-        return self.constants[self.kinds, self.schedule.rows[name]]
+        return self.of_kinds(name)[self.kinds]
+
+    def of_kinds(self, name: str) -> np.ndarray:
+        return self.constants[:, self.schedule.rows[name]]
+
+    def with_variables(self, values: Mapping[str, Any]) -> "Probe":
+        """With a value for each kind of particle in some variables' rows, and with the constants that follow them."""
+        constants = self.constants.copy()
+        for name, value in values.items():
+            constants[:, self.schedule.rows[name]] = value
+        if self.schedule.keys:
+            self.evaluator.follow(constants, self.pool.array)
+        return attrs.evolve(self, constants=constants)
+
+    def for_each(self, values: Mapping[str, np.ndarray]) -> "Probe":
+        """The same for particles that each have values of their own, all of one shape (..., particle)."""
+        shape = np.broadcast_shapes(self.kinds.shape, *(value.shape for value in values.values()))
+        lines = self.constants[np.broadcast_to(self.kinds, shape).ravel()]
+        probe = attrs.evolve(self, constants=lines, kinds=np.arange(len(lines)).reshape(shape))
+        return probe.with_variables({name: np.broadcast_to(value, shape).ravel() for name, value in values.items()})
+
+    def with_sums(self, t: Any, position: np.ndarray, velocity: Any, t_int: Any) -> "Probe":
+        """For a probe with a line `for_each` of these particles, of whole systems: with what the terms gather."""
+        sums: dict[str, np.ndarray] = {}
+        for slot in self.schedule.having("gather"):
+            parts = self.read(t, position, velocity, t_int).of(slot, "gather")
+            if slot.masked:
+                parts = np.where(self.row(f"on__{slot.name}")[..., None] > 0, parts, 0.0)
+            totals = np.broadcast_to(np.cumsum(parts, axis=-2)[..., -1:, :], parts.shape)
+            sums |= dict(zip(slot.sum_rows, totals.reshape(-1, parts.shape[-1]).T, strict=True))
+        return self.with_variables(sums) if sums else self
 
     def read(self, t: Any, position: Any, velocity: Any, t_int: Any, kinds: Any = None) -> Responses:
         """Arguments broadcast to (..., particle), with a last axis of 3 on vectors. `kinds` probes other particles."""
         kinds = self.kinds if kinds is None else np.asarray(kinds)
         states = _states(t, position, velocity, t_int, kinds)
         results = np.empty((*states.shape[:-1], self.evaluator.width))
-        which = np.array(np.broadcast_to(kinds, states.shape[:-1]), dtype=np.int64, order="C").ravel()
+        which = _flat(kinds, states)
         flat = results.reshape(which.size, self.evaluator.width)
         self.evaluator.singles(states.reshape(-1, 8), which, self.constants, self.pool.array, flat)
         return Responses(self.evaluator, results)
@@ -96,14 +137,19 @@ class Probe:
         states = _states(t, position, velocity, t_int, self.kinds)
         results = np.zeros((*states.shape[:-1], 4))
         if self.schedule.having("pair_force"):
+            systems = results.reshape(-1, 4 * states.shape[-2])
             self.evaluator.pairs(
-                states.reshape(-1, 8), self.kinds, self.constants, self.pool.array, results.reshape(-1, 4)
+                states.reshape(-1, 8), _flat(self.kinds, states), self.constants, self.pool.array, systems
             )
         return results[..., :3], results[..., 3]
 
     def force(self, t: Any, position: Any, velocity: Any, t_int: Any) -> np.ndarray:
         """The whole force on each particle, without damping and feedback."""
         return self.read(t, position, velocity, t_int).total("force") + self.read_pairs(t, position, velocity, t_int)[0]
+
+
+def _flat(kinds: np.ndarray, states: np.ndarray) -> np.ndarray:
+    return np.array(np.broadcast_to(kinds, states.shape[:-1]), dtype=np.int64, order="C").ravel()
 
 
 def _states(t: Any, position: Any, velocity: Any, t_int: Any, kinds: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from levframe.plugin import si
 
 from ..schedule import Setup
+from .pace import paces
 from .probe import Probe
 
 DAMPING = "damping"
@@ -25,6 +26,8 @@ class Survey:
     """What a step must resolve, in rad/s, by what it is."""
     thermal_rate: float
     """The faster of T_int's relaxation and its relative change, in 1/s."""
+    pace: float
+    """The fastest rate of the variables that terms own, in 1/s."""
     secular: np.ndarray
     """The highest secular frequency of each kind of particle, roughly, in rad/s."""
     stiffness: np.ndarray
@@ -58,11 +61,11 @@ def survey(setup: Setup, probe: Probe, positions: np.ndarray) -> Survey:
         "a force that depends on velocity": _largest((force[2:] - force[0]) / (1e-3 * mass[:, None])),
         "the force between particles": _pair_rate(probe, positions, t_int[probe.kinds]),
     }
+    own_paces = paces(probe, starts, t_int)
     for slot in probe.schedule.slots:
-        rates[slot.path] = max(
-            (max(own, default=0.0) for own in setup.uses[slot.key].ask("rates").values()), default=0.0
-        )
-    return Survey(rates, thermal_rate, secular, stiffness, reached)
+        declared = [rate for own in setup.uses[slot.key].ask("rates").values() for rate in own]
+        rates[slot.path] = max(0.0 if slot.is_noise else own_paces.get(slot.path, 0.0), *declared, 0.0)
+    return Survey(rates, thermal_rate, max(own_paces.values(), default=0.0), secular, stiffness, reached)
 
 
 def _largest(values: object) -> float:

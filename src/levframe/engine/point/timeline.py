@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from levframe.plugin.constants import ARRAY, FLAG
+from levframe.plugin.constants import FLAG
 
 from ..schedule import Schedule
 
@@ -28,7 +28,7 @@ class Piece:
     def is_plain(self, schedule: Schedule) -> bool:
         """Whether no flag is set, and every lane has the same phase of each drive."""
         phases = [row + part for row in schedule.drives for part in (0, 1)]
-        return not any(
+        return not schedule.has_driven_flag and not any(
             rows[..., schedule.rows_of(FLAG, "flag")].any() or np.ptp(rows[..., phases], axis=(0, 1)).any()
             for rows in (self.values, self.slopes)
             if rows is not None
@@ -40,7 +40,7 @@ def timeline(
 ) -> list[Piece]:
     """`edges` are the steps where changes begin or end. `constants(step, before)` gives them on either side of one."""
     pieces: list[Piece] = []
-    arrays = schedule.rows_of(ARRAY, "start") + schedule.rows_of(ARRAY, "size")
+    arrays = schedule.pool_rows
     for start, stop in itertools.pairwise([*edges, None]):
         assert start is not None
         first = constants(start, False)

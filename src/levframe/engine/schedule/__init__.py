@@ -3,6 +3,19 @@
 from .assembly import assemble
 from .pool import Pool
 from .setup import Setup
-from .slots import PARTICLE_ROWS, Schedule, Slot
+from .slots import PARTICLE_ROWS, DrivenKey, Follower, Schedule, Slot
+from .variables import MOTION, StateVariable, triple
 
-__all__ = ["PARTICLE_ROWS", "Pool", "Schedule", "Setup", "Slot", "assemble"]
+__all__ = [
+    "MOTION",
+    "PARTICLE_ROWS",
+    "DrivenKey",
+    "Follower",
+    "Pool",
+    "Schedule",
+    "Setup",
+    "Slot",
+    "StateVariable",
+    "assemble",
+    "triple",
+]

@@ -4,44 +4,98 @@ import math
 import re
 from typing import Any
 
+import attrs
 import numpy as np
 
-from levframe.plugin import Feedback, InputError, si
+from levframe.plugin import Dynamics, Feedback, InputError, si
 from levframe.plugin.constants import flatten, shape_of
 
+from . import declarations
 from .pool import Pool
 from .setup import Setup, Use
 from .slots import Schedule, Slot
+from .variables import StateVariable
+
+Active = set[tuple[str, str | None]]
 
 
-def assemble(setup: Setup, active: set[tuple[str, str | None]], dt: float, pool: Pool) -> tuple[Schedule, np.ndarray]:
-    """The schedule of the active uses, and its constants, of shape (kind of particle, row)."""
-    values = {
+def assemble(setup: Setup, active: Active, dt: float, pool: Pool) -> tuple[Schedule, np.ndarray]:
+    """The schedule of the active uses, and the numbers of its rows, of shape (kind of particle, row).
+
+    A variable has its first value. Nothing follows a key yet.
+    """
+    constants = {
         name: [each.mass, 1 / each.mass, each.charge * si.ELEMENTARY_CHARGE, each.radius, 1 / each.heat_capacity]
         for name, each in setup.particles.items()
     }
+    first_values: dict[str, list[float]] = {name: [] for name in constants}
     slots: list[Slot] = []
-    for use in (use for key, use in setup.uses.items() if key in active):
-        timed: dict[str, Any] = {"dt": dt} if isinstance(use.term, Feedback) else {}
-        constants = use.ask("constants", **timed)
-        first = next(iter(constants))
-        with use.blamed(first):
-            shapes = {shape_of(each) for each in constants.values()}
-            if len(shapes) > 1:
-                raise ValueError("the names and kinds of its constants must be the same for every particle")
-        memory = tuple(use.ask("memory", **timed)[first]) if timed else ()
-        if unknown := [name for name in getattr(use.term, "signals", ()) if name not in memory]:
-            raise InputError(use.path, f"the model records the signal {unknown[0]!r}, which is not in its memory")
-        masked = len(use.settings) < len(values)
-        slot = Slot(use.path, use.beam, _identifier(use, slots), type(use.term), shapes.pop(), masked, memory)
-        latency = use.ask("latency", **timed) if slot.delayed else {}
-        for name, rows in values.items():  # A particle that the term skips borrows another's numbers, unused.
-            rows += flatten(constants.get(name, constants[first]), pool.place)
-            rows += [name in constants] * masked + [latency.get(name, 0.0)] * slot.delayed + [True] * slot.bounded_beam
-        if not all(0 <= delay < math.inf for delay in latency.values()):
-            raise InputError(use.path, "its latency must be zero or more")
+    for key, use in setup.uses.items():
+        if key not in active:
+            continue
+        slot, own_constants, own_values = _placed(setup, use, _identifier(use, slots), dt, pool)
         slots.append(slot)
-    return Schedule(tuple(slots)), np.array(list(values.values()), dtype=float)
+        for name in constants:
+            constants[name] += own_constants[name]
+            first_values[name] += own_values[name]
+    schedule = Schedule(tuple(slots))
+    declarations.check_readings(schedule)
+    numbers = np.array([constants[name] + first_values[name] for name in constants], dtype=float)
+    return schedule, widened(numbers, list(schedule.rows)[: numbers.shape[1]], schedule)
+
+
+def widened(numbers: np.ndarray, rows: list[str], schedule: Schedule) -> np.ndarray:
+    """The numbers of some rows, among all the rows of a schedule."""
+    if len(rows) == len(schedule.rows):
+        return numbers
+    whole = np.zeros((len(numbers), len(schedule.rows)))
+    for variable in schedule.variables:
+        whole[:, [schedule.rows[row] for row in variable.rows]] = variable.first
+    whole[:, [schedule.rows[row] for row in rows]] = numbers
+    return whole
+
+
+def _placed(
+    setup: Setup, use: Use, name: str, dt: float, pool: Pool
+) -> tuple[Slot, dict[str, list[float]], dict[str, list[float]]]:
+    """The slot of a use, with its constants and its variables' first values for each kind of particle."""
+    timed: dict[str, Any] = {"dt": dt} if isinstance(use.term, Feedback) else {}
+    constants = use.ask("constants", **timed)
+    first = next(iter(constants))
+    with use.blamed(first):
+        shapes = {shape_of(each) for each in constants.values()}
+        if len(shapes) > 1:
+            raise ValueError("the names and kinds of its constants must be the same for every particle")
+    slot = Slot(use.path, use.beam, name, type(use.term), shapes.pop(), len(use.settings) < len(setup.particles))
+    latency = use.ask("latency", **timed) if slot.delayed else {}
+    if not all(0 <= delay < math.inf for delay in latency.values()):
+        raise InputError(use.path, "its latency must be zero or more")
+    rows: dict[str, list[float]] = {}
+    for particle in setup.particles:  # One that the term skips borrows another's numbers, unused.
+        rows[particle] = flatten(constants.get(particle, constants[first]), pool.place)
+        rows[particle] += [particle in constants] * slot.masked
+        rows[particle] += [latency.get(particle, 0.0)] * slot.delayed
+        rows[particle] += [True] * slot.bounded_beam
+    if isinstance(use.term, Feedback):
+        slot, values = _with_memory(setup, use, slot, dt)
+    elif isinstance(use.term, Dynamics):
+        slot, values, ties = declarations.with_variables(setup, use, slot, constants)
+        rows = {particle: rows[particle] + ties[particle] for particle in rows}
+    else:
+        values = {particle: [] for particle in rows}
+    return slot, rows, values
+
+
+def _with_memory(setup: Setup, use: Use, slot: Slot, dt: float) -> tuple[Slot, dict[str, list[float]]]:
+    memory = use.ask("memory", dt=dt)
+    names = list(next(iter(memory.values())))
+    for signal in getattr(use.term, "signals", ()):
+        if signal not in names:
+            raise InputError(use.path, f"the model records the signal {signal!r}, which is not in its memory")
+    title = slot.path.replace(".", "_")
+    variables = (StateVariable(f"{title}_{name}", [f"memory_{name}__{slot.name}"], own_name=name) for name in names)
+    values = {kind: [memory[kind][name] if kind in memory else 0.0 for name in names] for kind in setup.particles}
+    return attrs.evolve(slot, variables=tuple(variables)), values
 
 
 def _identifier(use: Use, others: list[Slot]) -> str:

@@ -1,5 +1,6 @@
 """A scenario at one instant, with each term paired with the particles and beams that it acts on."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,11 +12,12 @@ from levframe.plugin import Beam, InputError, PairForce, Setting
 from levframe.plugin.keys.errors import under
 from levframe.plugin.registry import describe_error
 from levframe.plugin.terms import Term
-from levframe.scenario import Scenario
+from levframe.scenario import Scenario, lookup
+from levframe.scenario.lookup import for_particle
 
 from ..integrator import integrator_of
 
-THERMAL_FAMILIES = ("beams", "heat", "radiation")
+THERMAL_FAMILIES = ("beams", "heat", "radiation", "dynamics")
 
 
 @attrs.frozen
@@ -78,7 +80,8 @@ class Setup:
         """That of one kind of particle, for a term that serves no one beam."""
         terms = {path: term for path, term in self._terms.items() if _acts(term, name)}
         beams = tuple(term for term in terms.values() if isinstance(term, Beam))
-        return Setting(self.particles[name], self.gas, beams=beams, terms=terms)
+        find = functools.partial(_value, self.scenario, name)
+        return Setting(self.particles[name], self.gas, beams=beams, terms=terms, find=find)
 
     def active(self) -> set[tuple[str, str | None]]:
         """The uses that have something to act on."""
@@ -102,6 +105,10 @@ class Setup:
 
     def _enough(self, use: Use, particles: Iterable[str]) -> bool:
         return sum(self.particles[name].count for name in particles) >= (2 if isinstance(use.term, PairForce) else 1)
+
+
+def _value(scenario: Scenario, particle: str, key: str) -> Any:
+    return lookup.find(scenario, for_particle(key, particle))[0]
 
 
 def _acts(term: Term, particle: str) -> bool:

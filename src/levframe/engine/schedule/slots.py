@@ -1,14 +1,17 @@
 """Which terms a kernel calls, and the rows of numbers that it reads for them."""
 
 import functools
+import math
 from collections.abc import Iterable
 
 import attrs
 
-from levframe.plugin import Beam, Feedback, InputError
-from levframe.plugin.constants import DRIVE, Shape, row_names
-from levframe.plugin.jit import names_read
+from levframe.plugin import Beam, Dynamics, Feedback, InputError
+from levframe.plugin.constants import ARRAY, COMPLEX, DRIVE, FLAG, Shape, Source, row_names
+from levframe.plugin.functions import names_read_by, reads_variables, state_read_by
 from levframe.plugin.terms import Term
+
+from .variables import StateVariable, single
 
 PARTICLE_ROWS = ("mass", "per_mass", "charge", "radius", "per_heat_capacity")
 
@@ -23,11 +26,33 @@ class Slot:
     model: type[Term]
     shape: Shape
     masked: bool
-    memory: tuple[str, ...]
+    """Whether it skips some particles."""
+    variables: tuple[StateVariable, ...] = ()
+    """A controller's memory, or the variables of a `Dynamics`."""
+    sums: tuple[StateVariable, ...] = ()
 
     @property
     def key(self) -> tuple[str, str | None]:
         return self.path, self.beam
+
+    @property
+    def is_feedback(self) -> bool:
+        return issubclass(self.model, Feedback)
+
+    @property
+    def is_dynamics(self) -> bool:
+        return issubclass(self.model, Dynamics)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether its variables belong to the whole system."""
+        return issubclass(self.model, Dynamics) and self.model.scope == "system"
+
+    @property
+    def is_noise(self) -> bool:
+        """Whether it has only real variables that decay and diffuse. Those need not be slower than the step."""
+        functions = set(filter(self.model.function, self.model.kernel_functions))
+        return functions == {"decay", "diffusion"} and all(each.form != COMPLEX for each in self.variables)
 
     @property
     def delayed(self) -> bool:
@@ -39,10 +64,80 @@ class Slot:
         return issubclass(self.model, Beam) and self.model.function("holds") is not None
 
     @property
+    def forms(self) -> Shape:
+        return tuple((each.own_name, each.form) for each in self.variables)
+
+    @property
+    def variable_rows(self) -> list[str]:
+        return [row for variable in self.variables for row in variable.rows]
+
+    @property
+    def sum_rows(self) -> list[str]:
+        return [row for variable in self.sums for row in variable.rows]
+
+    @property
+    def sources(self) -> list[Source]:
+        """The variables that it reads through its constants."""
+        return [kind for _, kind in self.shape if isinstance(kind, Source)]
+
+    @property
+    def own_rows(self) -> list[str]:
+        """Those of what its `constants` returns."""
+        return [f"{self.name}__{row}" for row in row_names(self.shape)]
+
+    @property
     def rows(self) -> list[str]:
-        own = [f"{self.name}__{row}" for row in row_names(self.shape)]
+        """All its constants. A variable moves its key by scale × the variable − base."""
         extra = {"on": self.masked, "latency": self.delayed, "trap": self.bounded_beam}
-        return own + [f"{prefix}__{self.name}" for prefix, present in extra.items() if present]
+        names = self.own_rows + [f"{prefix}__{self.name}" for prefix, present in extra.items() if present]
+        for variable in self.variables:
+            if variable.key:
+                names += f"scale_{variable.rows[0]}", f"base_{variable.rows[0]}"
+        return names
+
+
+@attrs.frozen
+class DrivenKey:
+    """A key of the scenario that follows variables. The constants are known at `nodes` of its values."""
+
+    path: str
+    name: str
+    nodes: int
+    """Two are joined by a line, and more by cubics."""
+    logarithmic: bool = False
+
+    @property
+    def rows(self) -> list[str]:
+        """The scenario's value, and the least and the greatest offset from it."""
+        return [f"{part}__{self.name}" for part in ("nominal", "low", "high")]
+
+    @property
+    def offset_row(self) -> str:
+        return f"offset__{self.name}"
+
+    @property
+    def weight_rows(self) -> list[str]:
+        return [f"weight{index}__{self.name}" for index in range(4)]
+
+
+@attrs.frozen
+class Follower:
+    """A row of constants that changes with some keys. Of an array it is the start, and of a drive the frequency."""
+
+    row: str
+    kind: str
+    keys: tuple[DrivenKey, ...]
+
+    @property
+    def in_pool(self) -> bool:
+        """Its values at the nodes are rows of their own if they are few, which needs no gathering."""
+        return self.kind == ARRAY or any(key.nodes > 4 for key in self.keys)
+
+    @property
+    def rows(self) -> list[str]:
+        if self.in_pool:
+            return [f"table__{self.row}"]
+        return [f"node{index}__{self.row}" for index in range(math.prod(key.nodes for key in self.keys))]
 
 
 @attrs.frozen(slots=False)
@@ -50,9 +145,34 @@ class Schedule:
     """The terms of a kernel, in the scenario's order. Scenarios with equal schedules share one."""
 
     slots: tuple[Slot, ...]
+    keys: tuple[DrivenKey, ...] = ()
+    followers: tuple[Follower, ...] = ()
 
     def having(self, function: str) -> list[Slot]:
         return [slot for slot in self.slots if slot.model.function(function)]
+
+    @functools.cached_property
+    def dynamics(self) -> list[Slot]:
+        return [slot for slot in self.slots if slot.is_dynamics]
+
+    @property
+    def couples_particles(self) -> bool:
+        return bool(self.having("pair_force") or self.having("gather"))
+
+    def source_of(self, source: Source) -> tuple[Slot, StateVariable]:
+        path, _, name = source.path.rpartition(".")
+        slot = next(slot for slot in self.dynamics if slot.path == path)
+        return slot, next(each for each in slot.variables + slot.sums if each.own_name == name)
+
+    def key_of(self, variable: StateVariable) -> DrivenKey:
+        return next(key for key in self.keys if key.path == variable.key)
+
+    def moving(self, key: DrivenKey) -> list[tuple[Slot, StateVariable]]:
+        """The variables that a key follows."""
+        return [(slot, each) for slot in self.dynamics for each in slot.variables if each.key == key.path]
+
+    def followers_of(self, slot: Slot) -> list[Follower]:
+        return [each for each in self.followers if each.row in slot.rows]
 
     def reads(self, functions: Iterable[str], attributes: Iterable[str]) -> bool:
         """Whether any term's function of one of these names may read one of these attributes of the state."""
@@ -67,18 +187,57 @@ class Schedule:
     def _read_by(self, slot: Slot, name: str) -> frozenset[str]:
         """Following a function's helpers takes a while. A schedule lasts for one plan, so no edit outdates this."""
         if (slot.name, name) not in self._read:
-            function = slot.model.function(name)
-            self._read[slot.name, name] = frozenset(names_read(function) if function else ())
+            self._read[slot.name, name] = names_read_by(slot.model, name)
         return self._read[slot.name, name]
 
     @functools.cached_property
     def _read(self) -> dict[tuple[str, str], frozenset[str]]:
         return {}
 
+    def follows_variables(self, slot: Slot, functions: Iterable[str]) -> bool:
+        """Whether what one of these functions gives may change with any variable."""
+        names = [name for name in functions if slot.model.function(name)]
+        if names and (slot.sources or self.followers_of(slot)):
+            return True
+        driven = {each.row for each in self.followers} & set(PARTICLE_ROWS)
+        if slot in self.readers(names, driven):
+            return True
+        return slot.is_dynamics and any(reads_variables(slot.model, name) for name in names)
+
+    def has_fixed_rates(self, slot: Slot) -> bool:
+        """Whether its `decay` and `diffusion` change with the protocol alone, and so can skip steps."""
+        names = "decay", "diffusion"
+        timed = any(kind == DRIVE for _, kind in slot.shape)
+        reads_state = any(state_read_by(slot.model, name) for name in names)
+        return not (timed or reads_state or self.follows_variables(slot, names))
+
+    @functools.cached_property
+    def constant_rows(self) -> list[str]:
+        names = [*PARTICLE_ROWS, *(row for slot in self.slots for row in slot.rows)]
+        names += (row for key in self.keys for row in key.rows)
+        return names + [row for follower in self.followers for row in follower.rows]
+
+    @functools.cached_property
+    def variables(self) -> list[StateVariable]:
+        """The terms' own, and then what is worked out from them for other terms to read."""
+        found = [each for slot in self.slots for each in slot.variables + slot.sums]
+        for slot in self.dynamics:
+            if slot.is_noise:
+                found += (single(f"felt_{row}", 1.0) for each in slot.variables for row in each.rows)
+        blended = {key for each in self.followers if each.kind == ARRAY for key in each.keys}
+        for key in self.keys:
+            found.append(single(key.offset_row))
+            if key in blended:
+                found += map(single, key.weight_rows)
+        for follower in self.followers:
+            if follower.kind == DRIVE:
+                found += single(f"detuning__{follower.row}"), single(f"slip__{follower.row}")
+        return found
+
     @functools.cached_property
     def rows(self) -> dict[str, int]:
-        """The number of each row of constants."""
-        names = [*PARTICLE_ROWS, *(row for slot in self.slots for row in slot.rows)]
+        """The number of each row that a term may read: the constants, and then the variables."""
+        names = self.constant_rows + [row for variable in self.variables for row in variable.rows]
         if len(set(names)) < len(names):
             raise InputError(max(names, key=names.count), "a constant's name is also that of an item of another")
         return {name: index for index, name in enumerate(names)}
@@ -87,6 +246,16 @@ class Schedule:
     def drives(self) -> list[int]:
         """The row of each drive's frequency. Its phase offset is the next."""
         return self.rows_of(DRIVE, "frequency")
+
+    @functools.cached_property
+    def pool_rows(self) -> list[int]:
+        """Those that point into the pool of arrays, and so cannot be interpolated."""
+        tables = [self.rows[each.rows[0]] for each in self.followers if each.in_pool]
+        return self.rows_of(ARRAY, "start") + self.rows_of(ARRAY, "size") + tables
+
+    @property
+    def has_driven_flag(self) -> bool:
+        return any(each.kind == FLAG for each in self.followers)
 
     def rows_of(self, kind: str, part: str) -> list[int]:
         names = [f"{slot.name}__{name}_{part}" for slot in self.slots for name, each in slot.shape if each == kind]

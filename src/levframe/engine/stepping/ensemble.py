@@ -1,6 +1,7 @@
 """Systems that step together in one kernel."""
 
 import bisect
+import itertools
 import math
 import threading
 from collections.abc import Iterator, Mapping
@@ -11,14 +12,16 @@ import numpy as np
 
 from levframe.plugin import si
 
-from ..codegen.layout import MOTION, triple
-from ..codegen.pairs import TEAM
+from ..codegen.layout import signals_of
 from ..codegen.stepper import CLOCK
-from ..kernel.stages import FILTER_SECTIONS
+from ..kernel.meters import FILTER_SECTIONS
+from ..kernel.pairs import TEAM
 from ..plan import Plan
+from ..point.probe import Probe
+from ..schedule import MOTION, triple
 from .buffer import Buffer
 from .lanes import Lanes, aligned_zeros
-from .start import starting_state, system_keys
+from .start import starting_state, starting_variables, system_keys, term_keys
 
 
 class Ensemble:
@@ -46,7 +49,7 @@ class Ensemble:
         self._ramps = aligned_zeros(
             lanes.tiles,
             lanes.blocks,
-            2 * len(layout.schedule.rows) * bool(group.needs.shortest_ramp < math.inf),
+            2 * len(layout.schedule.constant_rows) * bool(group.needs.shortest_ramp < math.inf),
             layout.lanes,
         )
         self._lines = aligned_zeros(
@@ -59,7 +62,7 @@ class Ensemble:
         self._begin(drawn)
 
     def _line_depth(self) -> int:
-        rows = [self.layout.rows[f"latency__{slot.name}"] for slot in self.layout.delayed]
+        rows = [self.layout.schedule.rows[f"latency__{slot.name}"] for slot in self.layout.delayed]
         longest = max(piece.values[..., rows].max(initial=0.0) for piece in self.group.timeline)
         ramped = any(piece.slopes is not None and piece.slopes[..., rows].any() for piece in self.group.timeline)
         # A ramp that a step cuts off can end above every piece's start, but not above the protocol's setups.
@@ -68,39 +71,38 @@ class Ensemble:
                 longest,
                 *(probe.constants[:, rows].max() for point in self.group.points.values() for probe in point.probes),
             )
+        for point in self.group.points.values():
+            for setup, slot in itertools.product(point.extremes, self.layout.delayed):
+                longest = max(longest, *setup.uses[slot.key].ask("latency", dt=self.group.dt).values())
         return 1 << (int(longest / self.group.dt) + 2).bit_length() if rows else 1
 
     def _begin(self, drawn: bool) -> None:
         lanes, layout = self._lanes, self.layout
         position, velocity, t_int, drive_share = starting_state(self.plan, self.systems, drawn)
+        for variable in (each for each in layout.table if each.first):
+            lanes[variable.rows] = variable.first
         lanes[MOTION] = motion = np.concatenate([position, velocity], axis=-1)
         lanes[["t_int", "t_low", "t_high"]] = t_int[..., None]
-        lanes[["escape_time", "failure_time"]] = np.nan
         lanes["key"] = system_keys(self.plan, self.systems).view(np.float64)
         lanes["place"] = self.systems[:, None] * self.group.particles + np.arange(self.group.particles)
         lanes.state[:, :, layout.rows["place"]][~lanes.real] = -1
         floor = np.empty_like(t_int)
-        memory = {
-            f"memory_{name}__{slot.name}": np.zeros_like(t_int) for slot in layout.controllers for name in slot.memory
-        }
         for point, _, chosen in self._points:
             floor[chosen] = np.maximum(20.0, 0.02 * point.surveys[0].secular)[self._kinds]
-            setup = point.setups[0]
-            for slot in layout.controllers:
-                initial = setup.uses[slot.key].ask("memory", dt=self.group.dt)
-                for name in slot.memory:
-                    values = np.array([initial[kind][name] if kind in initial else 0.0 for kind in setup.particles])
-                    memory[f"memory_{name}__{slot.name}"][chosen] = values[self._kinds]
-        for name, values in {"smoothing_floor": floor, **memory}.items():
+        lanes["smoothing_floor"] = floor
+        for name, values in starting_variables(self.plan, self.systems).items():
             lanes[name] = values
-        for signal in layout.signals:
-            lanes[f"average_{signal}"] = memory[f"memory_{signal}"]
+        for slot in layout.schedule.dynamics:
+            lanes[f"stream__{slot.name}"] = term_keys(self.plan, self.systems, slot).view(np.float64)
+        for slot in layout.controllers:
+            for signal, memory in signals_of(slot).items():
+                lanes[f"average_{signal}"] = lanes[memory.rows[0]]
         if layout.filtered:
             self._start_filter(motion)
         self._load()
+        self.refresh()
         lanes[triple("t_kin_")] = kinetic = lanes["mass"][..., None] * velocity**2 / si.BOLTZMANN
         lanes["t_com"] = kinetic.mean(axis=-1) * drive_share
-        self.refresh()
 
     def _start_filter(self, motion: np.ndarray) -> None:
         """Butterworth's poles through the bilinear transform, settled at the first values."""
@@ -115,11 +117,33 @@ class Ensemble:
         """Put in the constants of the piece that holds the present step."""
         self._piece = piece = self.group.timeline[bisect.bisect_right(self._starts, self.step) - 1]
         self._plain = piece.is_plain(self.layout.schedule)
-        count = len(self.layout.schedule.rows)
-        self._lanes.state[:, :, :count] = values = self._lanes.spread(piece.values[self._members][:, self._kinds])
+        count = len(self.layout.schedule.constant_rows)
+
+        def spread(numbers: np.ndarray) -> np.ndarray:
+            return self._lanes.spread(numbers[self._members][:, self._kinds, :count])
+
+        self._lanes.state[:, :, self.layout.constants] = values = spread(piece.values)
         if piece.slopes is not None:
             self._ramps[:, :, :count] = values
-            self._ramps[:, :, count:] = self._lanes.spread(piece.slopes[self._members][:, self._kinds])
+            self._ramps[:, :, count:] = spread(piece.slopes)
+
+    def _probes(self, t: float) -> Iterator[tuple[np.ndarray, Probe]]:
+        """For the systems of each point. What follows from their variables, as a sum does, is set on the way."""
+        lanes, schedule = self._lanes, self.layout.schedule
+        if not schedule.dynamics:
+            yield from ((chosen, point.probe(self._piece.values[member])) for point, member, chosen in self._points)
+            return
+        names = [row for variable in schedule.variables for row in variable.rows]
+        variables, state = lanes[names], (lanes[MOTION[:3]], lanes[MOTION[3:]], lanes["t_int"])
+        names_set = names + [each.row for each in schedule.followers]
+        found = np.empty((*variables.shape[:-1], len(names_set)))
+        for point, member, chosen in self._points:
+            own = dict(zip(names, np.moveaxis(variables[chosen], -1, 0), strict=True))
+            probe = point.probe(self._piece.values[member]).for_each(own)
+            probe = probe.with_sums(t, *(each[chosen] for each in state))
+            found[chosen] = np.stack([probe.row(name) for name in names_set], axis=-1)
+            yield chosen, probe
+        lanes[names_set] = found
 
     def refresh(self) -> None:
         """Evaluate light and forces anew, as when a protocol changes the constants. Call it only on a sample."""
@@ -128,11 +152,8 @@ class Ensemble:
         force = lanes[triple("feedback_")] if layout.controllers else np.zeros_like(position)
         light = np.zeros((len(layout.beams), *t_int.shape, 4))
         held = np.ones(t_int.shape, dtype=bool)
-        for point, member, chosen in self._points:
-            probe, state = (
-                point.probe(self._piece.values[member]),
-                (t, position[chosen], velocity[chosen], t_int[chosen]),
-            )
+        for chosen, probe in self._probes(t):
+            state = t, position[chosen], velocity[chosen], t_int[chosen]
             reading = probe.read(*state)
             force[chosen] += reading.total("force") + probe.read_pairs(*state)[0]
             held[chosen] = reading.held | (not layout.integrator.moves)
@@ -171,7 +192,7 @@ class Ensemble:
     def _zero_missing(self, stop: int, buffer: Buffer) -> None:
         first = max(self.step // self.group.every + (not self._fresh) - buffer.samples.start, 0)
         last = max(stop // self.group.every + 1 - buffer.samples.start, 0)
-        for name in buffer.arrays.keys() - {variable.name for variable in self.layout.variables}:
+        for name in buffer.arrays.keys() - {variable.name for variable in self.layout.recorded}:
             buffer.arrays[name][first:last, self.systems - buffer.systems.start] = 0.0
 
     def _run(self, stop: int, closing: bool, buffer: Buffer, threads: int) -> None:
@@ -186,7 +207,7 @@ class Ensemble:
             "plain": self._plain, "helping": False,
         }  # fmt: skip
         numbers = tuple(int(clock[name]) for name in CLOCK)
-        places = np.array([buffer.places.get(variable.name, -1) for variable in self.layout.variables])
+        places = np.array([buffer.places.get(variable.name, -1) for variable in self.layout.recorded])
         shared = self._sums, self._team, buffer.flat, places
         kernel, pool = group.kernel, group.pool.array
         for state, ramps, lines in zip(self._lanes.state, self._ramps, self._lines, strict=True):

@@ -1,13 +1,17 @@
 """Drawing each system's start from its own random streams."""
 
+import hashlib
+
 import numpy as np
 
 from levframe.plugin import si
 
-from ..kernel.streams import starting_normals, stream_keys
+from ..kernel.streams import mix, starting_normals, stream_keys
 from ..linearise.blas import one_thread
 from ..plan import Plan
 from ..plan.start import given_start, start_of
+from ..schedule import Slot
+from ..schedule.declarations import spreads_of
 
 
 def system_keys(plan: Plan, systems: np.ndarray) -> np.ndarray:
@@ -15,6 +19,33 @@ def system_keys(plan: Plan, systems: np.ndarray) -> np.ndarray:
     point, replica = np.divmod(systems, plan.replicas)
     seeds = np.array([each.scenario.run.seed for each in plan.points])[point]
     return stream_keys(seeds[:, None], point[:, None], replica[:, None], np.arange(len(plan.particles)))
+
+
+def term_keys(plan: Plan, systems: np.ndarray, slot: Slot) -> np.ndarray:
+    """Those of a term's own streams. They go by its path, so no other term's coming or going changes its numbers."""
+    keys = system_keys(plan, systems)
+    if slot.is_shared:
+        keys = np.repeat(keys[:, :1], keys.shape[1], axis=1)
+    path = np.frombuffer(hashlib.sha256(slot.path.encode()).digest()[:8], "<u8")
+    return mix(mix(keys) + path)
+
+
+def starting_variables(plan: Plan, systems: np.ndarray) -> dict[str, np.ndarray]:
+    """The rows of the variables that terms own, each of shape (system, particle)."""
+    points = systems // plan.replicas
+    group = plan.group_of(int(points[0]))
+    schedule, kinds = group.layout.schedule, plan.points[0].kinds
+    members = np.searchsorted(list(group.points), points)
+    firsts = group.timeline[0].values[members][:, kinds]
+    found = {row: firsts[..., schedule.rows[row]] for variable in schedule.variables for row in variable.rows}
+    for slot in schedule.dynamics:
+        spreads = np.zeros((*firsts.shape[:2], len(slot.variable_rows)))
+        for index in np.unique(points).tolist():
+            spreads[points == index] = spreads_of(plan.points[index].setups[0], slot)[kinds]
+        keys = term_keys(plan, systems, slot)
+        for draw, row in enumerate(slot.variable_rows):
+            found[row] = found[row] + spreads[..., draw] * starting_normals(keys, draw)[..., 0]
+    return found
 
 
 def starting_state(plan: Plan, systems: np.ndarray, drawn: bool = True) -> tuple[np.ndarray, ...]:

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from levframe.engine import Buffer, Ensemble, Group, Plan, integrator_of
-from levframe.engine.codegen.layout import MOTION, triple
 from levframe.engine.plan.timing import SAMPLES_PER_PERIOD, STEPS_PER_PERIOD
 from levframe.engine.point.timeline import Piece, join_phases
+from levframe.engine.schedule import MOTION, triple
 from levframe.plugin.entries import keys_of
 from levframe.scenario import Scenario, Step
 from levframe.scenario.protocol import scenario_at, tracks

@@ -14,7 +14,7 @@ from levframe.plugin import InputError
 from levframe.plugin.entries import keys_of
 from levframe.runner.results import to_dataset
 from levframe.scenario import Output, Scenario, load
-from levframe.scenario.paths import find
+from levframe.scenario.lookup import find
 
 from .edits import entries
 

@@ -8,7 +8,7 @@ from nicegui import ui
 
 from levframe.engine import integrator_of
 from levframe.plugin import InputError
-from levframe.scenario.paths import find
+from levframe.scenario.lookup import find
 
 from ..live import downloads
 from ..live.notation import display_unit, shown, typed

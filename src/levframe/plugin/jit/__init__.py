@@ -3,7 +3,7 @@
 from .identity import Identity, identity
 from .mark import INLINE, OPTIONS, kernel
 from .reach import reachable
-from .reads import names_read, reads_time
+from .reads import ignores_argument, names_read, reads_time, state_fields_read
 from .released import outlasts_releases, released_fingerprint
 from .renewal import forget_stale, renewed
 
@@ -17,6 +17,7 @@ __all__ = [
     "fingerprint",
     "forget_stale",
     "identity",
+    "ignores_argument",
     "kernel",
     "names_read",
     "outlasts_releases",
@@ -24,4 +25,5 @@ __all__ = [
     "reads_time",
     "released_fingerprint",
     "renewed",
+    "state_fields_read",
 ]

@@ -11,14 +11,20 @@ from numba import int64, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .memory import Pointer
+
 
 @intrinsic(prefer_literal=True)
 def over_lanes(typing: Any, count: Any, function: Any, arguments: Any) -> Any:
-    """Call `function(i, *arguments)` for each i below `count`, a constant. If it returns tuples, return their sum."""
+    """Call `function(i, *arguments)` for each i below `count`: a constant, or the lanes of a pointer.
+
+    If the function returns tuples, return their sum.
+    """
     inner = typing.resolve_function_type(function, (int64, *map(types.unliteral, arguments)), {})
-    if inner is None or not isinstance(count, types.IntegerLiteral):
+    if inner is None or not isinstance(count, types.IntegerLiteral | Pointer):
         return None
-    lanes, result = count.literal_value, inner.return_type
+    lanes = count.lanes if isinstance(count, Pointer) else count.literal_value
+    result = inner.return_type
 
     def generate(context: Any, build: Any, signature: Any, args: Any) -> Any:
         given = zip(cgutils.unpack_tuple(build, args[2]), arguments, inner.args[1:], strict=True)

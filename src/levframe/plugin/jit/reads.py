@@ -17,15 +17,24 @@ from .reach import ATTRIBUTE_LOADS, codes, look_up, overloads, reachable, steps
 EVERYTHING = frozenset(State._fields)
 
 
-def names_read(function: Any) -> frozenset[str]:
+def names_read(function: Any, states: int | None = None) -> frozenset[str]:
     """A superset of what `function` reads of the state, with every other attribute that it or a helper names."""
     named = frozenset(name for each in reachable([function]) for code in codes(each.__code__) for name in code.co_names)
-    return named | _fields_read(function)
+    return named | state_fields_read(function, states)
 
 
-def reads_time(function: Callable[..., Any]) -> bool:
+def reads_time(function: Callable[..., Any], states: int | None = None) -> bool:
     """Whether `function` or a helper may read the state's `t`. A constant `c.t` does not count."""
-    return "t" in _fields_read(function)
+    return "t" in state_fields_read(function, states)
+
+
+def ignores_argument(function: Any, place: int) -> bool:
+    """Whether the function is sure to do nothing with one of its arguments."""
+    function = _compiled_function(function)
+    if function is None or place >= function.__code__.co_argcount:
+        return False
+    code = function.__code__
+    return not list(_attributes(code, code.co_varnames[place]))
 
 
 @attrs.frozen
@@ -36,13 +45,14 @@ class _Call:
     place: int | str
 
 
-def _fields_read(function: Any) -> frozenset[str]:
+def state_fields_read(function: Any, states: int | None = None) -> frozenset[str]:
+    """Of its first arguments, of which so many are `states`. By default that is guessed from its signature."""
     function = _compiled_function(function)
     if function is None:
         return EVERYTHING
     code = function.__code__
     pair = code.co_argcount - len(function.__defaults__ or ()) == 3 or function.__name__.startswith("pair_")
-    waiting: list[tuple[Any, int | str]] = [(function, place) for place in range(1 + pair)]
+    waiting: list[tuple[Any, int | str]] = [(function, place) for place in range(states or 1 + pair)]
     found: set[str] = set()
     for each, place in waiting:
         code = each.__code__

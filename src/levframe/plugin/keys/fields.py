@@ -10,13 +10,19 @@ import attrs
 import numpy as np
 
 from .errors import under
-from .units import as_text, parse_quantity
+from .units import as_text, parse_quantity, with_number
 
 Vector = tuple[float, float, float]
 
 
 class Unnamed(tuple[float, ...]):
     """A vector's default, where leaving the key out means more than its value. It is not written to a scenario."""
+
+
+class Amount(float):
+    """The value of a `change_of` key, in the SI `unit` that it got from the other key."""
+
+    unit = ""
 
 
 @attrs.frozen
@@ -63,6 +69,17 @@ class Quantity:
         if number > self.maximum:
             raise ValueError(f"must be at most {self.show(self.maximum)}; got {value!r}")
         return number
+
+    def difference(self, value: Any) -> Amount:
+        """As a change, so that 1 °C is 1 K."""
+        value = f"{value!r} {value.unit}" if isinstance(value, Amount) else value
+        self.question(value)
+        number = self.number(value)
+        if isinstance(value, str) and self.unit == "K":
+            number -= parse_quantity(with_number(value, 0), self.unit)
+        amount = Amount(self.number(number))
+        amount.unit = self.unit
+        return amount
 
     def question(self, value: Any) -> None:
         """Refuse a number without a unit that was very likely not meant as SI."""
@@ -121,6 +138,11 @@ def quantity(
 
     converter = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, kw_only=True, converter=converter, metadata={"quantity": spec, "help": help})
+
+
+def change_of(key: str, default: Any = attrs.NOTHING, *, help: str = "") -> Any:
+    """A key of a `Dynamics` that holds the size of a change, in the unit of the value whose path is in `key`."""
+    return attrs.field(default=default, kw_only=True, converter=as_text, metadata={"change_of": key, "help": help})
 
 
 def direction(default: Any = attrs.NOTHING, *, help: str = "") -> Any:

@@ -113,6 +113,12 @@ def parse_quantity(text: str, unit: str) -> float:
     return float(f"{converted:.15g}")  # So that "80 nm" is 8e-08, not 8.000000000000001e-08.
 
 
+def with_number(text: str, number: float) -> str:
+    """The text of a quantity, with another number before its unit."""
+    match = _NUMBER.fullmatch(text.replace("−", "-"))
+    return f"{number!r} {match[2] if match else ''}"
+
+
 def _convert(number: float, given: Any, unit: str, text: str) -> float:
     wanted = _unit(unit)
     value = _registry().Quantity(number, given)

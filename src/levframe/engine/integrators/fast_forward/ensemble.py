@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from levframe.engine.cautions import condensed
-from levframe.engine.codegen.layout import MOTION, triple
 from levframe.engine.kernel.streams import GOLDEN, mix
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.linearise.system import as_state, from_state
 from levframe.engine.plan import Plan
+from levframe.engine.schedule import MOTION, triple
 from levframe.engine.stepping.buffer import Buffer
 from levframe.engine.stepping.start import starting_state, system_keys
 from levframe.plugin import si

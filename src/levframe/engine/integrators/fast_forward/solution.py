@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from levframe.engine.codegen.layout import triple
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.linearise.cycle import readers, undeclared
 from levframe.engine.linearise.system import TooLarge
 from levframe.engine.plan import Plan
 from levframe.engine.plan.stage import protocol_stages, refusal
 from levframe.engine.plan.start import start_of
+from levframe.engine.schedule import triple
 from levframe.plugin import InputError
 
 from .fixed_baths import FixedBaths, cut

@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from levframe.engine.kernel.stages import COLDEST
+from levframe.engine.kernel.relaxation import COLDEST
 from levframe.engine.linearise.field import ForceField
 from levframe.engine.plan.stage import refusal
 from levframe.engine.plan.start import Start

@@ -10,6 +10,7 @@ from levframe.engine.linearise.series import phases
 from levframe.engine.linearise.spread import scattered
 from levframe.engine.point import Point
 from levframe.plugin import si
+from levframe.plugin.functions import summed_in
 
 from ..timing import Demand
 
@@ -17,7 +18,6 @@ _PHASES = 2047
 _ALIASED = 0.01  # The share of a mean that a harmonic may add to it.
 _CROOKED = 0.03  # What a straight line misses of a function of intensity. The kernel's parabola misses far less.
 _DISTANCES = np.geomspace(1e-8, 1e-2, 40)
-_SLOW = ("power", "damping", "noise")
 
 
 def crossed_beams(orbit: Orbit) -> Iterator[Demand]:
@@ -75,7 +75,7 @@ def _crookedness(field: ForceField, places: np.ndarray) -> float:
     worst = 0.0
     for kind in range(field.mass.size):
         columns = np.c_[np.ones(len(places)), light[:, kind] / np.maximum(light[:, kind].max(axis=0), 1e-300)]
-        for values in (each[:, kind] for name in _SLOW for each in field.by_term(name, position).values()):
+        for values in (each[:, kind] for name in summed_in("slow") for each in field.by_term(name, position).values()):
             if np.isfinite(values).all() and np.isfinite(columns).all() and np.ptp(values, axis=0).any():
                 missed = values - columns @ np.linalg.lstsq(columns, values)[0]
                 worst = max(worst, float(np.sqrt(np.mean(missed**2)) / abs(values).mean()))

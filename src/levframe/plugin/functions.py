@@ -1,0 +1,81 @@
+"""The table of kernel functions: what each returns, how the terms' results combine, and when it is called."""
+
+from typing import Any, Literal
+
+import attrs
+
+from .jit import ignores_argument, names_read, state_fields_read
+
+Stage = Literal["step", "pairs", "slow", "variables", "report"]
+PER_VARIABLE = 0
+"""The width of a function that returns an entry for each of the term's variables or sums."""
+
+
+@attrs.frozen
+class KernelFunction:
+    width: int
+    """How many numbers it returns."""
+    combined: Literal["summed", "any", "kept"]
+    """The terms' results are added up, or one that is true decides, or each is kept for its own term."""
+    stage: Stage
+    """A "slow" one may skip steps, and a run never calls one that is for the "report"."""
+    arguments: tuple[str, ...] = ("s", "c")
+    """A `Dynamics` also takes `m`, after `c`."""
+
+
+FUNCTIONS = {
+    "intensity": KernelFunction(4, "summed", "step"),
+    "holds": KernelFunction(1, "any", "step"),
+    "force": KernelFunction(3, "summed", "step"),
+    "respond": KernelFunction(3, "kept", "step", ("s", "c", "m", "noise")),
+    "pair_force": KernelFunction(3, "summed", "pairs", ("s", "other", "c")),
+    "damping": KernelFunction(3, "summed", "slow"),
+    "noise": KernelFunction(3, "summed", "slow"),
+    "power": KernelFunction(1, "summed", "slow"),
+    "pooled": KernelFunction(3, "kept", "slow"),
+    "flow": KernelFunction(PER_VARIABLE, "kept", "variables"),
+    "decay": KernelFunction(PER_VARIABLE, "kept", "variables"),
+    "diffusion": KernelFunction(PER_VARIABLE, "kept", "variables"),
+    "jump": KernelFunction(PER_VARIABLE, "kept", "variables", ("s", "c", "chance")),
+    "gather": KernelFunction(PER_VARIABLE, "kept", "variables"),
+    "energy": KernelFunction(1, "summed", "report"),
+    "pair_energy": KernelFunction(1, "summed", "report", ("s", "other", "c")),
+}
+
+
+def in_stages(*stages: Stage) -> tuple[str, ...]:
+    return tuple(name for name, function in FUNCTIONS.items() if function.stage in stages)
+
+
+def summed_in(*stages: Stage) -> tuple[str, ...]:
+    return tuple(name for name in in_stages(*stages) if FUNCTIONS[name].combined == "summed")
+
+
+IN_A_RUN = in_stages("step", "pairs", "slow", "variables")
+SLOW = in_stages("slow")
+CONTRIBUTIONS = summed_in("step", "slow")
+"""The force, friction, noise, light and heat that a term adds for one particle."""
+MOVERS = ("flow", "decay", "diffusion", "jump")
+"""Those that move a term's own variables."""
+
+
+def _states_taken(name: str) -> int:
+    return 2 if "other" in FUNCTIONS[name].arguments else 1
+
+
+def names_read_by(model: Any, name: str) -> frozenset[str]:
+    """A superset of what a term's function reads of the state, with every other attribute that it names."""
+    function = model.function(name)
+    return names_read(function, _states_taken(name)) if function else frozenset()
+
+
+def state_read_by(model: Any, name: str) -> frozenset[str]:
+    """The fields of the state alone, so that a constant `c.t` does not count."""
+    function = model.function(name)
+    return state_fields_read(function, _states_taken(name)) if function else frozenset()
+
+
+def reads_variables(model: Any, name: str) -> bool:
+    """Whether a function of a `Dynamics` uses its `m`."""
+    function = model.function(name)
+    return bool(function) and not ignores_argument(function, 2)
