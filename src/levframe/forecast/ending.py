@@ -12,6 +12,7 @@ from levframe.engine.linearise import ForceField
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.plan.stage import protocol_stages
 from levframe.engine.plan.timing import DAMPING, STEPS_PER_PERIOD, dividing
+from levframe.engine.point.probe import Probe
 from levframe.engine.schedule import MOTION
 from levframe.plugin import Caution
 
@@ -21,6 +22,7 @@ from .lookahead import Snapshot, looked_ahead, part_of
 from .review import chosen_points, first_stage, last_stage
 
 COARSE = 0.45  # Force × dt over momentum, each at its peak. A spring with 20 steps in a period stays just below.
+_HASTY = 0.05
 _FEWEST_STEPS = 32  # Before them, a particle that starts at rest has had no time to gain speed.
 
 
@@ -51,6 +53,7 @@ class Ending:
                         own = slice(place * plan.replicas, (place + 1) * plan.replicas)
                         found += self._compared(index, part_of(rows, own), t_kin)
             found += _coarse_step(plan, group, rows, step)
+            found += _hasty_variables(plan, group, rows)
         self.warnings = condensed([*found, *self._losses()])
 
     def _decide(self, group: Group, systems: np.ndarray, rows: Snapshot, step: int) -> np.ndarray:
@@ -77,14 +80,24 @@ class Ending:
         plan, found = self._plan, []
         indices, firsts = np.unique(systems // plan.replicas, return_index=True)
         state = np.stack([rows[name] for name in (*MOTION, "escape_time")], axis=-1)
-        for index, own in zip(indices.tolist(), np.split(state, firsts[1:]), strict=True):
-            point, group = plan.points[index], plan.group_of(index)
+        for index, places in zip(indices.tolist(), np.split(np.arange(systems.size), firsts[1:]), strict=True):
+            point, group, own = plan.points[index], plan.group_of(index), state[places]
             stage = [each for each in protocol_stages(group, index) if each.start <= step][-1]
             setup = point.setups[bisect.bisect_right(point.times, (step + 0.5) * group.dt) - 1]
-            field = ForceField.at(point, setup, stage.probe(step), group.dt)
-            bound, any_well = fates(point, field, step * group.dt, own[..., :3], own[..., 3:6], own[..., 6])
-            found.append(bound)
-            if not any_well:
+            position, velocity, escape_time = own[..., :3], own[..., 3:6], own[..., 6]
+            verdicts = [
+                fates(
+                    point,
+                    ForceField.at(point, setup, probe, group.dt),
+                    step * group.dt,
+                    position,
+                    velocity,
+                    escape_time,
+                )
+                for probe in _at_the_ends(stage.probe(step), part_of(rows, places))
+            ]
+            found.append(np.where(verdicts[0][0] == verdicts[-1][0], verdicts[0][0], np.nan))
+            if not any(any_well for _, any_well in verdicts):
                 self._without_wells.add(index)
         return np.concatenate(found)
 
@@ -92,7 +105,7 @@ class Ending:
         plan, systems = self._plan, slice(index * self._plan.replicas, (index + 1) * self._plan.replicas)
         after_protocol = last_stage(plan, index)
         found = after_protocol or first_stage(plan, index)
-        if found is None:
+        if found is None or found.left_out:
             return
         sound = (self.bound[systems] != 0) & np.isnan(rows["failure_time"])
         for kind, (name, first) in enumerate(zip(found.kinds, found.first.tolist(), strict=True)):
@@ -122,6 +135,33 @@ class Ending:
                     "yet be lost: `bound` marks them as undecided. A longer run would tell",
                     undecided / bound.size,
                 )
+
+
+def _at_the_ends(probe: Probe, rows: Snapshot) -> list[Probe]:
+    """With the variables that are more than noise at their least and their greatest. A fate is sure if both agree."""
+    drifting = [slot for slot in probe.schedule.dynamics if not slot.is_noise]
+    names = [row for slot in drifting for row in slot.variable_rows + slot.sum_rows if row in rows]
+    firsts = np.searchsorted(probe.kinds, np.arange(len(probe.constants)))
+    ends = [
+        {name: np.nan_to_num(end.reduceat(end.reduce(rows[name]), firsts)) for name in names}
+        for end in (np.fmin, np.fmax)
+    ]
+    return [probe.with_variables(each) for each in ends] if names else [probe]
+
+
+def _hasty_variables(plan: Plan, group: Group, rows: Snapshot) -> Iterator[str]:
+    """The step was chosen for the rates at the start, and they may have grown."""
+    for slot in group.layout.schedule.dynamics:
+        pace = float(np.nan_to_num(rows.get(f"peak_pace__{slot.name}", 0.0)).max())
+        if pace > _HASTY:
+            what = "a step had" if slot.model.function("jump") else "a step crossed"
+            share = f"{pace:.2g} jumps on average" if slot.model.function("jump") else f"{pace:.0%} of a key's span"
+            advised = dividing(0.01 * group.dt / pace, plan.interval)
+            yield Caution(
+                f"{slot.path}: its variables became too fast for the step of {group.dt:.3g} s: {what} {share}, and "
+                f'their error is of that order. Set run.dt = "{advised:.15g} s"',
+                pace,
+            )
 
 
 def _coarse_step(plan: Plan, group: Group, rows: Snapshot, steps: int) -> Iterator[str]:

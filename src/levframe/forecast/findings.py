@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 
 from levframe.engine.cautions import VOID, reworded
-from levframe.engine.linearise import ForceField, Orbit, TooLarge, normal_modes, steady_state
+from levframe.engine.linearise import ForceField, Joint, Orbit, TooLarge, steady_state
+from levframe.engine.linearise.coupling import obstacle
 from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
 from levframe.engine.linearise.heat import HOTTEST, steady_t_int
 from levframe.engine.linearise.orbit import orbit_from, refine
@@ -17,7 +18,7 @@ from levframe.engine.plan.start import start_of
 from levframe.engine.point import ANY_STEP, Point
 from levframe.plugin import Caution, InputError
 
-from . import heat, loops, motion
+from . import heat, loops, motion, variables
 from .doubts import doubts, forecast_of
 from .fates import trap_fails
 from .settling import HeatFlow, Relaxation
@@ -37,7 +38,7 @@ class Findings:
     """`particles` has a table for each particle. `modes` has rows of frequency, temperature and phonon number."""
 
     def __init__(self, point: Point, dt: float, stage: int = 0) -> None:
-        """`stage` is the number of a moment of the point."""
+        """`stage` is the number of a setup of the point."""
         self.point, self.setup, self.time = point, point.setups[stage], point.times[stage]
         self.names = point.scenario.particle_names()
         self.kinds = list(self.setup.particles)
@@ -54,12 +55,18 @@ class Findings:
         self.warnings = list(self._caveats())
         self.warnings += self.start.warnings
         self.skipped: list[str] = []
+        self.left_out: dict[str, str] = {}
+        """The terms whose variables have no part in these findings, by path, each with the reason."""
+        self._included: set[str] = set()
         self.modes: list[np.ndarray] | None = []
         self.first = np.searchsorted(point.kinds, np.arange(len(self.kinds)))
         if not point.integrator.moves:
             found = self._held_still()
         else:
             found = self._together() if self.field.paired else self._separately()
+        for slot in point.schedule.dynamics:
+            if slot.path not in self._included and not (slot.is_noise and not point.integrator.moves):
+                self.left_out.setdefault(slot.path, obstacle(point.schedule, slot) or "no motion is analysed with it")
         given = [self._given(name) for name in self.kinds]
         self.particles = [
             dict.fromkeys(PARTICLE_KEYS) | {"name": name} | given[kind] | each
@@ -224,12 +231,20 @@ class Findings:
         t_int = [steady_t_int(*each) for each in cold]
         if orbit.field.probe.schedule.reads(("force", "pair_force", "damping", "noise"), ["t_int"]):
             orbit = refine(_warmed(orbit.field, t_int), orbit.position) or orbit
-        modes = normal_modes(orbit.floquet)
+        joint = Joint(orbit)
+        if joint.orbit is not orbit:  # The variables have settled elsewhere than they began.
+            orbit = joint.orbit
+            cold = [(_cooled(orbit.field.alone([n]), cold[n][0]), orbit.position[:, [n]]) for n in range(len(indices))]
+            t_int = [steady_t_int(*each) for each in cold]
+        modes = joint.modes
+        self._included |= joint.sources.keys()
+        self.left_out |= joint.left_out
+        self.warnings += variables.too_large(joint)
         self.warnings += loops.doubts(self.setup, orbit.field, modes, self.dt)
-        arrays, table = motion.placement(orbit, modes), np.full((3, len(modes.frequencies)), np.nan)
+        arrays, table = motion.placement(joint), np.full((3, len(modes.frequencies)), np.nan)
         table[0] = modes.frequencies
         try:
-            steady = steady_state(modes)
+            steady = steady_state(modes, joint.covariance())
             arrays |= motion.temperatures(orbit, modes, steady)
             table[1:] = steady.mode_temperatures, steady.phonons
             self.relaxations |= motion.relaxations(self.point, self.start, orbit, indices, arrays)
@@ -238,6 +253,7 @@ class Findings:
         if self.modes is not None:
             self.modes.append(table.T)
         found, budgets = [], motion.heating_budgets(orbit.field, orbit.position, orbit.velocity, modes)
+        variables.add_to_budgets(budgets, joint)
         for n, index in enumerate(indices):
             for message in motion.verdicts(orbit, arrays, n):
                 self._warn(index, message)
@@ -252,6 +268,10 @@ class Findings:
                 | heat.heat_budget(*cold[n], t_int[n])
             )
         return found
+
+
+def _cooled(field: ForceField, start: ForceField) -> ForceField:
+    return attrs.evolve(field, t_int=start.t_int)
 
 
 def _warmed(field: ForceField, t_int: list[float]) -> ForceField:

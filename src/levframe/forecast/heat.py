@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from levframe.engine.linearise import UNSOLVED, ForceField
+from levframe.engine.linearise import UNSOLVED, ForceField, Joint
 from levframe.engine.linearise.depth import least_depth
 from levframe.engine.linearise.heat import COLDEST, crossing, powers, steady_t_int
 from levframe.engine.linearise.orbit import orbit_from
@@ -87,7 +87,7 @@ def if_it_moved(point: Point, held: HeatFlow, name: str) -> Iterator[str]:
     field, particle = held.field, point.setups[0].particles[name]
     try:
         orbit = orbit_from(point, field, held.position[0])
-        found = orbit and (steady_covariance(orbit) or thermal_covariance(orbit, np.array([particle.t_com])))
+        found = orbit and (steady_covariance(Joint(orbit)) or thermal_covariance(orbit, np.array([particle.t_com])))
     except UNSOLVED:
         return
     if not (orbit and found):

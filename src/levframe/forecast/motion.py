@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from levframe.engine.cautions import VOID
-from levframe.engine.linearise import ForceField, Modes, Orbit, Steady, normal_modes
+from levframe.engine.linearise import ForceField, Joint, Modes, Orbit, Steady, normal_modes
 from levframe.engine.linearise.depth import anharmonicity, depths, widening
 from levframe.engine.linearise.equilibrium import settle
 from levframe.engine.linearise.series import Series
@@ -54,10 +54,13 @@ def growth_rates(modes: Modes) -> np.ndarray:
     return system.gathered(np.where(takes_part.any(axis=2), found, floquet.growth[:, None]))
 
 
-def placement(orbit: Orbit, modes: Modes) -> dict[str, Any]:
+def placement(joint: Joint) -> dict[str, Any]:
     """Arrays whose first axis is the particle. Frequencies and depths are those of each particle on its own."""
+    orbit, modes = joint.orbit, joint.modes
     own = normal_modes(orbit.alone().floquet) if orbit.field.paired else modes
     by_axis, growth = own.by_axis(), growth_rates(modes)
+    if joint.growth is not None:
+        growth = np.where(joint.growth > 0, joint.growth, growth)
     frequencies = own.frequencies[by_axis]
     free = (frequencies == 0) & (modes.frequencies == 0).any()
     stable = (growth <= 0).all(axis=1) & ~free.any(axis=1)
@@ -85,7 +88,7 @@ def _amplitude(position: np.ndarray) -> np.ndarray:
     return np.ptp(finer, axis=0) / 2
 
 
-def _by_coordinate(modes: Modes, values: np.ndarray) -> np.ndarray:
+def by_coordinate(modes: Modes, values: np.ndarray) -> np.ndarray:
     """The mean over the modes, weighted by each coordinate's part in them, of shape (particle, axis)."""
     share = modes.vectors**2
     return np.where(share > 0, share * values[:, None, None], 0.0).sum(axis=0) / share.sum(axis=0)
@@ -95,7 +98,7 @@ def temperatures(orbit: Orbit, modes: Modes, steady: Steady) -> dict[str, Any]:
     return {
         "t_kin": steady.t_kin + orbit.t_kin,
         "t_secular": steady.t_secular,
-        "phonons": _by_coordinate(modes, steady.phonons),
+        "phonons": by_coordinate(modes, steady.phonons),
         "rms_displacement": np.sqrt(np.maximum(steady.variance, 0.0)),
     }
 
@@ -115,7 +118,7 @@ def heating_budgets(
             "damping": damping.get(path, nothing),
             "power": power,
             "kelvin_per_second": power / si.BOLTZMANN,
-            "phonons_per_second": _by_coordinate(modes, modes.pumped(power) / si.HBAR) if modes else power * np.nan,
+            "phonons_per_second": by_coordinate(modes, modes.pumped(power) / si.HBAR) if modes else power * np.nan,
         }
     gas = sum((damping[path] for path in _gas_baths(field, list(damping))), nothing)
     return [
@@ -210,7 +213,7 @@ def verdicts(orbit: Orbit, found: dict[str, Any], index: int) -> Iterator[str]:
                 "are lower. A run with baoab has that",
                 wider.max(),
             )
-    if orbit.field.paired:
+    if orbit.field.paired and orbit.field.probe.schedule.having("pair_force"):
         nearest = np.sort(np.linalg.norm(orbit.centre - orbit.centre[index], axis=1))[1]
         if np.nan_to_num(spread).max() > 0.1 * nearest:
             yield "its thermal motion is over a tenth of the spacing, so the modes will mix, and a crystal may melt"

@@ -108,6 +108,8 @@ class Review:
 
 def _unsettled(plan: Plan, found: Findings) -> Iterator[str]:
     """A run prints the last T_int, and the kinetic temperatures of its second half."""
+    if found.left_out:  # Then there is no telling what they are heading for.
+        return
     printed = {variable.name for variable in plan.variables}
     begin, end = (plan.samples[place] * plan.interval for place in (len(plan.samples) // 2, -1))
     for name, first in zip(found.kinds, found.first.tolist(), strict=True):

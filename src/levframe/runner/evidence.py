@@ -51,6 +51,9 @@ def check_evidence(store: Inventory, ledger: Ledger) -> None:
     advice += " that began the run"
     unchecked, maps, checked_maps = False, set[str](), set[str]()
     for index in range(len(plan.points)):
+        if plan.points[index].schedule.dynamics:  # Its constants are not the scenario's, so its samples prove nothing.
+            unchecked |= bool(files)
+            continue
         witness = _Witness(store, plan, index, count, *saved.get(index, (0, {})))
         changes = [*witness.recorded_changes(), *witness.force_changes()]
         if files and count and not changes and (witness.lacks_heat or witness.maps.keys() - witness.seen):

@@ -116,15 +116,15 @@ class Job:
         failed, failure_time = self.failed_points, self.ledger.outcome("failure_time")
         reached = np.array([self.ledger.outcome("t_low"), self.ledger.outcome("t_high")])
         found = self.plan.later_warnings(reached)
+        saved = snapshots_of(pack(self.plan, self.ledger.marks))
         if not failed.all():
-            saved = snapshots_of(pack(self.plan, self.ledger.marks))
             self._ending = Ending(self.plan, saved, self.plan.samples[-1], self._printed_t_kin())
             found += self._ending.warnings
             if not self.plan.integrator.has_kernel:
                 found += _range_warnings(self.plan, saved)
         if any(message.startswith("run.dt:") for message in self.output.attributes["warnings"]):
             found = [message for message in found if not message.startswith("run.dt:")]
-        failure = _failure(self.plan, failure_time) if failed.any() else None
+        failure = _failure(self.plan, failure_time, saved) if failed.any() else None
         if failure and not failed.all():
             text = f"sweep: {failed.sum()} of {failed.size} points failed, as `failed` marks. First, {failure}"
             found.append(Caution(text, VOID))
@@ -180,11 +180,23 @@ def _range_warnings(plan: Plan, saved: dict[int, dict[str, np.ndarray]]) -> list
     return condensed(found)
 
 
-def _failure(plan: Plan, failure_time: np.ndarray) -> str:
+def _failure(plan: Plan, failure_time: np.ndarray, saved: dict[int, dict[str, np.ndarray]]) -> str:
     system, particle = map(int, np.unravel_index(np.nanargmin(failure_time), failure_time.shape))
     point, replica = divmod(system, plan.replicas)
     where = ", ".join([f"replica {replica}", *point_in_words(plan, point)])
+    whose, time, group = (
+        f"particle {plan.particles[particle]} ({where})",
+        failure_time[system, particle],
+        plan.group_of(point),
+    )
+    strayed = saved[plan.groups.index(group)].get("strayed")
+    place = list(group.points).index(point) * plan.replicas + replica, particle
+    if strayed is not None and strayed[place]:
+        return (
+            f"{plan.points[point].stray_key(strayed[place], particle, time)}, for {whose} by t = {time:.6g} s: "
+            "make the change smaller, the run shorter or the model's span wider"
+        )
     return (
-        f"the state of particle {plan.particles[particle]} ({where}) is not finite at "
-        f"t = {failure_time[system, particle]:.6g} s: the motion is unstable, run.dt is too large, or a model gave NaN"
+        f"the state of {whose} is not finite at "
+        f"t = {time:.6g} s: the motion is unstable, run.dt is too large, or a model gave NaN"
     )

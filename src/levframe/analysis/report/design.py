@@ -8,7 +8,7 @@ from typing import Any
 
 from levframe.engine import Plan
 from levframe.engine.cautions import condensed
-from levframe.forecast import Review, thinned
+from levframe.forecast import Review, thinned, variables
 from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario, load
 from levframe.scenario.sweep import dimensions
@@ -37,13 +37,17 @@ def inspect(scenario: Scenario | str | os.PathLike[str]) -> Report:
     labels = itertools.product(*(each.labels for each in plan.dimensions))
     for index, label in enumerate(labels):
         group, found = plan.group_of(index), review.findings[index]
-        skipped += found.skipped
+        skipped += found.skipped + [f"the changes that {path} makes" for path in found.left_out]
+        left_out = [variables.left_out(*each) for each in found.left_out.items()]
+        warnings += left_out
         try:
             plan.integrator.check(plan, index)
         except InputError as error:
             warnings.append(Caution(str(error), math.inf))
         values = {each.path: value for each, value in zip(plan.dimensions, label, strict=True)}
-        points.append({"values": values, "dt": group.dt, **found.summary(), "warnings": condensed(found.warnings)})
+        points.append(
+            {"values": values, "dt": group.dt, **found.summary(), "warnings": condensed(found.warnings + left_out)}
+        )
     first: Mapping[str, Any] = {key: value for key, value in points[0].items() if key not in ("values", "warnings")}
     terms = (setup.uses[slot.key].term for each in plan.points for setup in each.setups for slot in each.schedule.slots)
     return Report(

@@ -2,6 +2,7 @@
 
 from .field import ForceField
 from .floquet import Modes, normal_modes
+from .joint import Joint
 from .orbit import Orbit, find_orbit
 from .steady import Steady, steady_state
 from .system import UNSOLVED, TooLarge
@@ -9,6 +10,7 @@ from .system import UNSOLVED, TooLarge
 __all__ = [
     "UNSOLVED",
     "ForceField",
+    "Joint",
     "Modes",
     "Orbit",
     "Steady",

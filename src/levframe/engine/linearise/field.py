@@ -20,8 +20,8 @@ from ..schedule import Setup, triple
 from .cycle import INSTANT, Cycle, Tone, tones
 from .series import derivative, phases
 
-_STEP = 2.0**-32  # In metres: far below any wavelength, and far above the rounding of a position in a trap.
-_SPEED_STEP = 2.0**-20
+STEP = 2.0**-32  # In metres: far below any wavelength, and far above the rounding of a position in a trap.
+SPEED_STEP = 2.0**-20
 _STENCIL = np.array([1.0, -1.0, 2.0, -2.0])
 _NOISE = 1e-7  # A derivative's error is well under this share of the largest.
 _STILL = np.zeros(3)
@@ -76,10 +76,15 @@ class ForceField:
 
     @functools.cached_property
     def paired(self) -> bool:
-        return self.coupled and bool(self.probe.schedule.having("pair_force"))
+        """Whether its particles act on each other, by a force or through a sum."""
+        schedule = self.probe.schedule
+        return self.coupled and bool(
+            schedule.having("pair_force") or (schedule.having("gather") and self.mass.size > 1)
+        )
 
     @functools.cached_property
-    def _probes(self) -> tuple[Probe, ...]:
+    def probes(self) -> tuple[Probe, ...]:
+        """They take the time from `times_of`, and their mean is the field."""
         return self.cycle.probes(self.probe)
 
     def phases(self, harmonics: int) -> int:
@@ -91,8 +96,8 @@ class ForceField:
         return np.repeat(position[..., None, :, :], self.phases(harmonics), axis=-3)
 
     def by_term(self, function: str, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> dict[str, Any]:
-        state = _times(position), position, velocity, self.t_int if t_int is None else t_int
-        first, *others = (probe.read(*state).by_term(function) for probe in self._probes)
+        state = times_of(position), position, velocity, self.t_int if t_int is None else t_int
+        first, *others = (probe.read(*state).by_term(function) for probe in self.probes)
         found = {path: (values + others[0][path]) / 2 for path, values in first.items()} if others else first
         if function in ("damping", "noise"):
             for path, both in self.equivalents.items():
@@ -105,7 +110,7 @@ class ForceField:
 
     def of_beam(self, path: str, position: np.ndarray) -> np.ndarray:
         """The force of one beam."""
-        reading = self._probes[0].read(_times(position), position, _STILL, self.t_int)
+        reading = self.probes[0].read(times_of(position), position, _STILL, self.t_int)
         slots = (slot for slot in self.probe.schedule.having("force") if slot.beam == path)
         return sum((reading.of(slot, "force") for slot in slots), np.zeros(position.shape))
 
@@ -123,13 +128,13 @@ class ForceField:
 
     def held(self, position: np.ndarray) -> Any:
         """Whether a trap holds each particle at every phase."""
-        return self._probes[0].read(_times(position), position, _STILL, self.t_int).held.all(axis=-2)
+        return self.probes[0].read(times_of(position), position, _STILL, self.t_int).held.all(axis=-2)
 
     def pairs(self, position: np.ndarray, velocity: Any = _STILL) -> tuple[np.ndarray, np.ndarray]:
         """The pair force on each particle, and its half of their energy."""
         if not self.paired:
             return np.zeros(position.shape), np.zeros(position.shape[:-1])
-        return self._probes[0].read_pairs(_times(position), position, velocity, self.t_int)
+        return self.probes[0].read_pairs(times_of(position), position, velocity, self.t_int)
 
     def force(self, position: np.ndarray, velocity: Any = _STILL) -> np.ndarray:
         return self.total("force", position, velocity) + self.pairs(position, velocity)[0]
@@ -138,7 +143,7 @@ class ForceField:
         """∂F/∂r or ∂F/∂v of the one-particle forces, of shape (phase, particle, axis of F, axis of r)."""
         if by_velocity and not self.probe.schedule.reads(["force"], triple("v")):
             return np.zeros((*position.shape, 3))
-        step = _SPEED_STEP if by_velocity else _STEP
+        step = SPEED_STEP if by_velocity else STEP
         shifts = np.multiply.outer(step * _STENCIL, np.eye(3))[:, :, None, None]
         force = self.total("force", position + shifts * (not by_velocity), velocity + shifts * by_velocity)
         return _cleaned(np.moveaxis(_slope(force) / step, 0, -1))
@@ -147,7 +152,9 @@ class ForceField:
         """Of shape (phase, coordinate, coordinate). Each pair is probed on its own, so the work grows as N²."""
         count, kinds = position.shape[1], self.probe.kinds
         found = np.zeros((len(position), count, count, 3, 3))
-        if self.paired and (not by_velocity or self.probe.schedule.reads(["pair_force"], triple("v"))):
+        schedule = self.probe.schedule
+        acting = schedule.readers(["pair_force"], triple("v")) if by_velocity else schedule.having("pair_force")
+        if self.paired and acting:
             every = np.transpose(np.triu_indices(count, 1))
             for both in itertools.combinations_with_replacement(np.unique(kinds), 2):
                 if len(pairs := every[(kinds[every] == both).all(axis=1)]):
@@ -158,16 +165,16 @@ class ForceField:
         return found.swapaxes(2, 3).reshape(len(position), 3 * count, 3 * count)
 
     def _pair_parts(self, pairs: np.ndarray, position: np.ndarray, velocity: np.ndarray, by_velocity: bool) -> Any:
-        probe = attrs.evolve(self._probes[0], kinds=self.probe.kinds[pairs[0]])
+        probe = attrs.evolve(self.probes[0], kinds=self.probe.kinds[pairs[0]])
         rows, drives = probe.schedule.rows, probe.schedule.drives
         timed = any(rows[row] in drives for slot in probe.schedule.having("pair_force") for row in slot.rows)
         seen = slice(None if timed or np.ptp(position, axis=0).any() else 1)
         where, speed = position[seen, pairs], velocity[seen, pairs]
         apart = np.linalg.norm(where[0, :, 0] - where[0, :, 1], axis=-1)[:, None, None]
-        step = np.full_like(apart, _SPEED_STEP) if by_velocity else 2.0 ** np.round(np.log2(1e-3 * apart + _STEP))
+        step = np.full_like(apart, SPEED_STEP) if by_velocity else 2.0 ** np.round(np.log2(1e-3 * apart + STEP))
         shifts = np.multiply.outer(_STENCIL, np.eye(6)).reshape(4, 6, 1, 1, 2, 3) * step
         state = where + shifts * (not by_velocity), speed + shifts * by_velocity, self.t_int[pairs]
-        force, _ = probe.read_pairs(_times(position)[seen, None], *state)
+        force, _ = probe.read_pairs(times_of(position)[seen, None], *state)
         parts = _cleaned(np.moveaxis(_slope(force) / step, 0, -1).reshape(*where.shape[:2], 6, 6))
         return parts.reshape(*where.shape[:2], 2, 3, 2, 3)
 
@@ -185,7 +192,7 @@ class ForceField:
         found = force.mean(axis=-3) + self.pairs(position[..., None, :, :])[0][..., 0, :, :]
         if self.frequency:
             quiver = self.quiver(force)
-            scale = np.maximum(abs(quiver).max(axis=(-3, -1), keepdims=True) / _STEP, 1.0)
+            scale = np.maximum(abs(quiver).max(axis=(-3, -1), keepdims=True) / STEP, 1.0)
             ponderomotive = ((self.total("force", spread + quiver / scale) - force) * scale).mean(axis=-3)
             found += ponderomotive * self.quiver_share(damping)
         return found
@@ -199,7 +206,7 @@ class ForceField:
         return -(force * self.quiver(force)).sum(axis=-1).mean(axis=-2) / 2
 
 
-def _times(position: np.ndarray) -> np.ndarray:
+def times_of(position: np.ndarray) -> np.ndarray:
     return phases(position.shape[-3])[:, None] * INSTANT
 
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .magnus import LONGEST_STEP, accumulated, flow
-from .series import phases
+from .series import Series, phases
 from .system import System, TooLarge
 
 MOST_WORK = 1e9  # Steps × blocks × (size of a block's state)³: about a second.
@@ -54,6 +54,13 @@ class Floquet:
     @functools.cached_property
     def undamped(self) -> "Floquet":
         return Floquet(self.system.undamped(), self)
+
+    def resampled(self, series: Series, frequency: float) -> Series:
+        """Matrices by block, over a cycle of this frequency, with the harmonics that can change a mean over time."""
+        common = round(self.system.frequency / frequency) if frequency else 1
+        fits = (series.harmonics % common == 0)[:, None] & self.system.modulated
+        kept = series.where(fits[..., None, None])
+        return Series(kept.harmonics // common, kept.coefficients)
 
     def _form(self, matrix: np.ndarray, with_velocity: bool) -> np.ndarray:
         """The mean of Im(r† matrix r), or of Im(r† matrix v), for each solution."""

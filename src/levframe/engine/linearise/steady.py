@@ -1,5 +1,7 @@
 """The steady state that noise and damping reach: the periodic solution of Lyapunov's equation."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
@@ -28,16 +30,20 @@ class Steady:
     """Each mode's mean action over ħ."""
 
 
+def summed_up(period: np.ndarray, added: np.ndarray, decay: float) -> np.ndarray:
+    """The sum of the covariances that all past periods have added. The motion falls by exp(−decay) in each."""
+    if decay <= 0:
+        return added * np.nan
+    for _ in range(max(int(np.log2(40 / decay)), 0) + 2):
+        added, period = added + period @ added @ period.T, period @ period
+    return added
+
+
 def _fixed_point(floquet: Floquet, block: int, added: np.ndarray) -> np.ndarray:
     """The covariance that one period leaves as it is."""
     decay = -floquet.growth[block] * floquet.period[block]
-    if decay <= 0:
-        return added * np.nan
-    if decay > 1e-8:
-        power = floquet.maps[-1, block]
-        for _ in range(max(int(np.log2(40 / decay)), 0) + 2):
-            added, power = added + power @ added @ power.T, power @ power
-        return added
+    if not 0 < decay <= 1e-8:
+        return summed_up(floquet.maps[-1, block], added, decay)
     # At a high Q the decay is lost in the rounding of the matrix, but not in the exponents.
     vectors, logs = floquet.vectors[block], floquet.exponents[block] * floquet.period[block]
     inverse = np.linalg.inv(vectors)
@@ -47,19 +53,22 @@ def _fixed_point(floquet: Floquet, block: int, added: np.ndarray) -> np.ndarray:
     return (vectors @ modal @ vectors.conj().T).real
 
 
-def covariance(floquet: Floquet, diffusion: Series | None = None) -> np.ndarray:
-    """Of shape (phase, block, state, state); with another `diffusion`, if one is given."""
+def covariance(floquet: Floquet, diffusion: Series | None = None, added: Sequence[Series] = ()) -> np.ndarray:
+    """Of shape (phase, block, state, state); with another `diffusion`, or with whole matrices `added` to its own."""
     system = attrs.evolve(floquet.system, diffusion=diffusion or floquet.system.diffusion)
     if 8 * floquet.work > MOST_WORK:
         raise TooLarge(f"{system.blocks.shape[1]} coupled coordinates are too many for it")
 
     def generator(turns: np.ndarray) -> np.ndarray:
-        return with_noise(system.drift(turns), system.noise(turns))
+        both, size = with_noise(system.drift(turns), system.noise(turns)), 2 * system.blocks.shape[1]
+        for each in added:
+            both[..., :size, size:] += each(turns)
+        return both
 
     with np.errstate(over="ignore", invalid="ignore"):
-        maps, added = accumulated(*parted(flow(generator, floquet.turns, 1 / floquet.steps, floquet.seconds)))
-        start = np.array([_fixed_point(floquet, block, each) for block, each in enumerate(added[-1])])
-        return (maps @ start @ transposed(maps) + added)[:-1]
+        maps, grown = accumulated(*parted(flow(generator, floquet.turns, 1 / floquet.steps, floquet.seconds)))
+        start = np.array([_fixed_point(floquet, block, each) for block, each in enumerate(grown[-1])])
+        return (maps @ start @ transposed(maps) + grown)[:-1]
 
 
 def _thermal(modes: Modes, spread: np.ndarray, bound: np.ndarray) -> np.ndarray:
@@ -83,11 +92,22 @@ def _thermal(modes: Modes, spread: np.ndarray, bound: np.ndarray) -> np.ndarray:
     return np.array([t_kin, np.where(bound & free.system.modulated[:, None], t_secular, t_kin), by_mode, phonons])
 
 
-def steady_state(modes: Modes) -> Steady:
-    damped = modes.floquet
-    free, system, spread = damped.undamped, damped.system, covariance(damped)
+def _bound(modes: Modes) -> np.ndarray:
+    free = modes.floquet.undamped
+    return ((free.multipliers.imag != 0) & ~free.neutral).all(axis=1, keepdims=True)
+
+
+def phonon_rates(modes: Modes, diffusion: Series) -> np.ndarray:
+    """How fast a matrix of diffusion heats each mode."""
+    return _thermal(modes, diffusion(modes.floquet.turns), _bound(modes))[3].ravel()[modes.order]
+
+
+def steady_state(modes: Modes, spread: np.ndarray | None = None) -> Steady:
+    """`spread` is the covariance, if more than the system's own noise and damping decide it."""
+    damped, system = modes.floquet, modes.floquet.system
+    spread = covariance(damped) if spread is None else spread
     variance = np.einsum("tbii->bi", spread)[:, : system.blocks.shape[1]] / len(spread)
-    bound = ((free.multipliers.imag != 0) & ~free.neutral).all(axis=1, keepdims=True)
+    bound = _bound(modes)
     found = _thermal(modes, spread, bound)
     if system.modulated.any():
         # Damping blurs the secular line into its sidebands, and does so alike to the motion in a bath at 1 K.

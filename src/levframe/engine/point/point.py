@@ -1,5 +1,6 @@
 """One sweep point, or a scenario without a sweep, made ready to run."""
 
+import bisect
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -21,7 +22,7 @@ from ..schedule.assembly import Active
 from .following import Following
 from .placement import starting_positions
 from .probe import Evaluator, Probe
-from .ranges import key_ranges, moved
+from .ranges import key_ranges, left_span, moved
 from .survey import Survey, survey
 
 T = TypeVar("T")
@@ -162,6 +163,11 @@ class Point:
                 whose = f" (particle {name})" if len(setup.particles) > 1 else ""
                 for message in use.ask("warnings", name, dt=dt, t_int_range=span).get(name, ()):
                     yield reworded(message, f"{slot.path}: ", whose)
+
+    def stray_key(self, strayed: float, particle: int, time: float) -> str:
+        """What a nonzero value in the row `strayed` of a particle says."""
+        setup = self.setups[max(bisect.bisect_left(self.times, time) - 1, 0)]
+        return left_span(setup, self.active, int(strayed) - 1, int(self.kinds[particle]))
 
     def untimed(self) -> Iterator[str]:
         """The terms that read the time, but give neither a `Drive` nor `rates` for the step to follow."""

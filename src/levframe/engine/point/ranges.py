@@ -133,6 +133,13 @@ def _nominal(setup: Setup, path: str) -> float:
         return 0.0
 
 
+def left_span(setup: Setup, active: Active, number: int, kind: int) -> str:
+    """In words, for the key of this number and a kind of particle."""
+    key = key_ranges(setup, active)[number]
+    low, high = map(key.text, key.nominal[kind] + key.span[kind])
+    return f"{key.owner} took {key.path} out of its span, {low} to {high}"
+
+
 def moved(setup: Setup, offsets: Mapping[KeyRange, np.ndarray]) -> Setup:
     """With each of these keys moved by an offset for each kind of particle."""
     values = {}

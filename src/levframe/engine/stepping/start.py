@@ -7,6 +7,7 @@ import numpy as np
 from levframe.plugin import si
 
 from ..kernel.streams import mix, starting_normals, stream_keys
+from ..linearise import Joint
 from ..linearise.blas import one_thread
 from ..plan import Plan
 from ..plan.start import given_start, start_of
@@ -48,6 +49,16 @@ def starting_variables(plan: Plan, systems: np.ndarray) -> dict[str, np.ndarray]
     return found
 
 
+def _displacement(joint: Joint, rows: dict[str, np.ndarray]) -> np.ndarray:
+    """A slow drift of the trap has taken the particles along before t = 0. The rows have the shape (..., particle)."""
+    coupling = joint.coupling
+    shape = next(iter(rows.values())).shape
+    found = np.zeros((*shape[:-1], coupling.size))
+    for entry, value, following in zip(coupling.entries, coupling.values, joint.following().T, strict=True):
+        found += (rows[entry.row][..., entry.particle or 0, None] - value) * following
+    return np.moveaxis(found.reshape(*shape[:-1], 2, shape[-1], 3), -3, 0)
+
+
 def starting_state(plan: Plan, systems: np.ndarray, drawn: bool = True) -> tuple[np.ndarray, ...]:
     """Position and velocity, of shape (system, particle, axis); T_int, and the `drive_share` of `Start`.
 
@@ -65,5 +76,10 @@ def starting_state(plan: Plan, systems: np.ndarray, drawn: bool = True) -> tuple
             for members, cloud in start.clouds:
                 cells = chosen[:, None, None], members
                 position[cells], velocity[cells] = cloud.draw(keys[cells])
+            for members, joint in start.joints:
+                rows = starting_variables(plan, systems[chosen])
+                shift = _displacement(joint, {name: row[:, members] for name, row in rows.items()})
+                position[chosen[:, None, None], members] += shift[0]
+                velocity[chosen[:, None, None], members] += shift[1]
         velocity[chosen] += start.velocity
     return position, velocity * plan.integrator.moves, t_int, drive_share

@@ -14,10 +14,10 @@ from levframe.engine.linearise.system import as_state, from_state
 from levframe.engine.plan import Plan
 from levframe.engine.schedule import MOTION, triple
 from levframe.engine.stepping.buffer import Buffer
-from levframe.engine.stepping.start import starting_state, system_keys
+from levframe.engine.stepping.start import starting_state, starting_variables, system_keys
 from levframe.plugin import si
 
-from .observation import Observation
+from .observation import Observation, Rows
 from .propagator import SampleStep
 from .solution import Solution, solution_of
 
@@ -48,6 +48,14 @@ def normals(keys: np.ndarray, samples: range) -> np.ndarray:
     return np.sqrt(-2 * np.log(first)) * np.array([np.cos(math.tau * second), np.sin(math.tau * second)])
 
 
+def _more_normals(keys: np.ndarray, samples: range, blocks: int, entries: int) -> np.ndarray:
+    """Those of the variables, of shape (sample, system, block, entry)."""
+    count = blocks * entries
+    others = mix(mix(keys[:, :1]) + np.arange(1, math.ceil(count / 6) + 1, dtype=np.uint64) * GOLDEN)
+    found = np.moveaxis(normals(others, samples), 0, -1).reshape(len(samples), len(keys), -1)
+    return found[..., :count].reshape(len(samples), len(keys), blocks, entries)
+
+
 def _columns(*names: str) -> slice:
     return slice(_ROWS.index(names[0]), _ROWS.index(names[-1]) + 1)
 
@@ -74,7 +82,11 @@ class LinearEnsemble:
         ]
         self._keys = system_keys(plan, self.systems)
         position, velocity, t_int, drive_share = starting_state(plan, self.systems, drawn)
-        self._state = np.zeros((*t_int.shape, len(_ROWS)))
+        first = starting_variables(plan, self.systems)
+        self._rows = _ROWS + [row for slot in self.group.layout.schedule.dynamics for row in slot.variable_rows]
+        self._state = np.zeros((*t_int.shape, len(self._rows)))
+        for name in self._rows[len(_ROWS) :]:
+            self._row(name)[:] = first[name]
         self._state[..., _POSITION], self._state[..., _VELOCITY] = position, velocity
         self._state[..., _columns("t_int", "t_high")] = t_int[..., None]
         self._state[..., _columns("escape_time", "failure_time")] = np.nan
@@ -84,7 +96,7 @@ class LinearEnsemble:
         self._row("t_com")[:] = self._state[..., _T_KIN].mean(axis=-1) * drive_share
 
     def _row(self, name: str) -> np.ndarray:
-        return self._state[..., _ROWS.index(name)]
+        return self._state[..., self._rows.index(name)]
 
     def advance(self, stop: int, buffer: Buffer, threads: int = 1) -> None:
         """Run to step `stop`, recording the samples that `buffer` covers. The first call also records its start."""
@@ -99,7 +111,9 @@ class LinearEnsemble:
             for solution, chosen in self._parts:
                 if self._fresh:
                     self._observe(solution, chosen, range(1), self._state[None, chosen], buffer)
-                for batch in self._batches(samples, chosen.size * solution.blocks.size * solution.blocks.shape[1] * 10):
+                for batch in self._batches(
+                    samples, chosen.size * solution.blocks.size * (solution.blocks.shape[1] + solution.extra) * 10
+                ):
                     self._observe(solution, chosen, batch, self._move(solution, chosen, batch), buffer)
         self.step, self._fresh = max(stop, self.step), False
 
@@ -117,23 +131,42 @@ class LinearEnsemble:
     def _move(self, solution: Solution, chosen: np.ndarray, samples: range) -> np.ndarray:
         """The rows at each of the next samples, with the motion, its temperatures and the neglected work made new."""
         blocks, sample_steps, rows = solution.blocks, solution.sample_steps(samples), self._state[chosen]
-        state, size = as_state(rows[..., _POSITION], rows[..., _VELOCITY], blocks), 2 * blocks.shape[1]
+        motion, size = 2 * blocks.shape[1], 2 * blocks.shape[1] + solution.extra
+        state = np.empty((chosen.size, len(blocks), size))
+        state[..., :motion] = as_state(rows[..., _POSITION], rows[..., _VELOCITY], blocks)
+        state[..., motion:] = self._values(solution, rows)[:, None]
         given = np.ones((len(samples), *state.shape[:-1], 1, 2 * size + 1))
         draws = normals(self._keys[chosen], samples)
-        given[..., 0, size + 1 :] = as_state(draws[0], draws[1], blocks)
+        given[..., 0, size + 1 : size + 1 + motion] = as_state(draws[0], draws[1], blocks)
+        given[..., 0, size + 1 + motion :] = _more_normals(self._keys[chosen], samples, len(blocks), solution.extra)
+        # The entries are counted from the values about which they are linearised.
+        resting = np.r_[np.zeros(motion), solution.coupling.values if solution.coupling else []]
         states = np.empty((len(samples), *state.shape))
         for sample_step, inputs, after in zip(sample_steps, given, states, strict=True):
-            inputs[..., 0, :size] = state - sample_step.departure
-            state = np.add((inputs @ sample_step.step)[..., 0, :], sample_step.arrival, out=after)
+            inputs[..., 0, :size] = state - (sample_step.departure + resting)
+            state = np.add((inputs @ sample_step.step)[..., 0, :], sample_step.arrival + resting, out=after)
         found = np.repeat(rows[None], len(samples), axis=0)
-        found[..., _POSITION], found[..., _VELOCITY] = from_state(states, blocks)
+        found[..., _POSITION], found[..., _VELOCITY] = from_state(states[..., :motion], blocks)
+        variables, at_rest = Rows(), Rows()
+        if solution.coupling:
+            variables = solution.coupling.rows(states[:, :, solution.owners, motion + np.arange(solution.extra)])
+            at_rest = solution.coupling.rows(solution.coupling.values)
+        for name in self._rows[len(_ROWS) :]:
+            found[..., self._rows.index(name)] = variables[name]
         t_int = np.array([solution.t_int(sample * self.group.every) for sample in samples])[:, None]
         found[..., _ROWS.index("t_int")] = t_int
         if solution.metered:
             self._meter(found, sample_steps, given, blocks)
-        orbit = from_state(np.array([sample_step.arrival for sample_step in sample_steps]), blocks)[0][:, None]
-        work = self._observation(solution, samples).work(found[..., _POSITION], orbit, t_int)
+        orbit = from_state(np.array([each.arrival[:, :motion] for each in sample_steps]), blocks)[0][:, None]
+        work = self._observation(solution, samples).work(found[..., _POSITION], orbit, t_int, variables, at_rest)
         found[..., _WORKS] = _filtered(rows[..., _WORKS], np.full(len(samples), 1 - 1 / _MEMORY), np.nan_to_num(work))
+        return found
+
+    def _values(self, solution: Solution, rows: np.ndarray) -> np.ndarray:
+        """Those of the coupling's entries, along a last axis."""
+        found = np.zeros((*rows.shape[:-2], solution.extra))
+        for index, entry in enumerate(solution.coupling.entries if solution.coupling else ()):
+            found[..., index] = rows[..., entry.particle or 0, self._rows.index(entry.row)]
         return found
 
     def _meter(self, found: np.ndarray, sample_steps: list[SampleStep], given: np.ndarray, blocks: np.ndarray) -> None:
@@ -162,11 +195,12 @@ class LinearEnsemble:
     ) -> None:
         """Record the rows of some samples, and keep the last."""
         named, observation = (
-            dict(zip(_ROWS, np.moveaxis(rows, -1, 0), strict=True)),
+            dict(zip(self._rows, np.moveaxis(rows, -1, 0), strict=True)),
             self._observation(solution, samples),
         )
+        own = solution.coupling.rows(self._values(solution, rows)) if solution.coupling else {}
         values = {"position": rows[..., _POSITION], "velocity": rows[..., _VELOCITY], "t_kin": rows[..., _T_KIN]}
-        values |= named | observation.variables(values["position"], values["velocity"], named["t_int"])
+        values |= named | observation.variables(values["position"], values["velocity"], named["t_int"], own)
         times = (observation.steps * self.group.dt)[:, None, None]
         broken = ~np.isfinite(rows[..., _columns("x", "t_int")]).all(axis=-1)
         for name, happened in (("escape_time", ~values["held"]), ("failure_time", broken)):
@@ -206,12 +240,12 @@ class LinearEnsemble:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """With the plan and `step`, all that there is to know. Each array has the shape (system, particle)."""
-        return dict(zip(_ROWS, np.moveaxis(self._state, -1, 0).copy(), strict=True))
+        return dict(zip(self._rows, np.moveaxis(self._state, -1, 0).copy(), strict=True))
 
     def restore(self, snapshot: Mapping[str, np.ndarray], step: int) -> None:
         """Take up a snapshot that was made at `step`, after an `advance`."""
         self.step, self._fresh = step, False
-        for name in snapshot.keys() & set(_ROWS):
+        for name in snapshot.keys() & set(self._rows):
             self._row(name)[:] = snapshot[name]
 
 

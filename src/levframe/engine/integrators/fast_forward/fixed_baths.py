@@ -9,9 +9,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from levframe.engine.linearise.coupling import Coupling
+from levframe.engine.linearise.floquet import MOST_STEPS
+from levframe.engine.linearise.joint import JointSystem
 from levframe.engine.linearise.magnus import LONGEST_STEP, with_noise
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.system import STEPS_PER_DRIVE, System, as_state, significant
+from levframe.engine.plan.stage import refusal
 from levframe.plugin import si
 
 from .fixed_forces import FixedForces
@@ -34,12 +38,17 @@ class FixedBaths:
     baths: np.ndarray
     smoothing: np.ndarray | None
     """None if neither `t_kin` nor `t_com` is recorded."""
+    coupling: Coupling | None = None
     _tables: dict[Fraction, list[Series] | None] = attrs.field(factory=dict, init=False)
 
     @functools.cached_property
     def _system(self) -> System:
         frame = self.forces.middle
         return frame.orbit.system(frame.blocks, tuple(self.baths))
+
+    @functools.cached_property
+    def _joined(self) -> JointSystem | None:
+        return JointSystem(self._system, self.coupling) if self.coupling else None
 
     @functools.cached_property
     def _push(self) -> Series:
@@ -56,11 +65,11 @@ class FixedBaths:
     def _meters(self) -> Meters:
         """For each coordinate, the integral of m v²/k, and then its share of `t_com`."""
         blocks, origin = self._system.blocks, self.forces.middle.origin
-        size = blocks.shape[1]
+        size, extra = blocks.shape[1], self._joined.extra if self._joined else 0
 
         def rows(turns: np.ndarray) -> np.ndarray:
-            found = np.zeros((*turns.shape, *blocks.shape, 2 * size + 1))
-            found[..., size:-1], found[..., -1] = np.eye(size), origin(turns)[..., size:]
+            found = np.zeros((*turns.shape, *blocks.shape, 2 * size + extra + 1))
+            found[..., size : 2 * size], found[..., -1] = np.eye(size), origin(turns)[..., size:]
             return np.concatenate([found, found], axis=-2)
 
         if self.smoothing is None:
@@ -70,11 +79,16 @@ class FixedBaths:
         return Meters(rows, np.c_[gain, gain * rate / 3], np.c_[0 * rate, rate])
 
     def _generator(self, turns: np.ndarray) -> np.ndarray:
-        drift, strain = self._system.drift(turns), self.forces.strain
+        system = self._joined or self._system
+        drift, motion = system.drift(turns), slice(2 * self._system.blocks.shape[1])
         size = drift.shape[-1]
         matrix, noise = np.zeros((*drift.shape[:-2], size + 1, size + 1)), np.zeros((*drift.shape[:-2], size + 1))
-        matrix[..., :-1, :-1] = drift + strain(turns) if strain else drift
-        matrix[..., :-1, -1], noise[..., :-1] = self._push(turns), self._system.noise(turns)
+        matrix[..., :-1, :-1], noise[..., :-1] = drift, system.noise(turns)
+        matrix[..., motion, -1] = self._push(turns)
+        if self.forces.strain:
+            matrix[..., motion, motion] += self.forces.strain(turns)
+        if self._joined:
+            matrix[..., :-1, -1] += self._joined.push(turns)
         return with_noise(matrix, noise)
 
     @functools.cached_property
@@ -84,6 +98,10 @@ class FixedBaths:
         rate = max(system.rate.max(), self._meters.rate.max(initial=0.0) / 2)
         if len(forces.frames) > 1:
             rate = max(rate, 1 / ((forces.stop - forces.start) * forces.stage.dt))
+        if self._joined:
+            rate = max(rate, self._joined.rate)
+            if system.frequency and rate > MOST_STEPS * LONGEST_STEP * system.frequency:
+                raise refusal("dynamics", f"a variable changes {rate / system.frequency:.2g} times in a drive's period")
         if not system.frequency:
             return rate / LONGEST_STEP
         fastest = max(forces.stage.cycle.counts)

@@ -8,11 +8,13 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from levframe.engine.linearise.blas import one_thread
+from levframe.engine.linearise.coupling import Coupling, groups, links, obstacle
 from levframe.engine.linearise.cycle import readers, undeclared
-from levframe.engine.linearise.system import TooLarge
+from levframe.engine.linearise.system import TooLarge, partition
 from levframe.engine.plan import Plan
 from levframe.engine.plan.stage import protocol_stages, refusal
 from levframe.engine.plan.start import start_of
@@ -22,10 +24,12 @@ from levframe.plugin import InputError
 from .fixed_baths import FixedBaths, cut
 from .fixed_forces import FixedForces, Recoupled, fixed_forces
 from .propagator import Propagator, SampleStep
+from .variables import check_additive, couplings
 from .warming import Warming, bath_reader
 
 MOST_METERED = 36  # Coupled coordinates. The work for `t_kin` grows as their fourth power.
 _KEPT_BYTES = 200e6
+_CHECKED = 16  # Of the many couplings in a ramp, about so many are checked for what they leave out.
 
 _lock = threading.RLock()
 _known: weakref.WeakKeyDictionary[Plan, dict[int, "Solution"]] = weakref.WeakKeyDictionary()
@@ -54,6 +58,10 @@ def check_terms(plan: Plan, index: int) -> None:
     for slot in (*point.schedule.having("damping"), *point.schedule.having("noise")):
         if not point.is_slow(slot, ("damping", "noise")):
             raise refusal(slot.path, "its damping or noise depends on the motion or the time")
+    for slot in point.schedule.dynamics:
+        reason = obstacle(point.schedule, slot)
+        if reason:
+            raise refusal(slot.path, reason)
     for path in undeclared(point.schedule):
         raise refusal(path, "it reads the time without declaring a Drive")
     for path in readers(point.schedule, ("force", "pair_force", "intensity"), ["t_int"]):
@@ -62,11 +70,13 @@ def check_terms(plan: Plan, index: int) -> None:
         raise refusal(path, "its heat depends on the velocity")
 
 
-def _affine(matrix: np.ndarray | None, shift: np.ndarray) -> np.ndarray:
-    found = np.tile(np.eye(shift.shape[1] + 1), (len(shift), 1, 1))
-    found[:, :-1, -1] = shift
+def _affine(matrix: np.ndarray | None, shift: np.ndarray, extra: int) -> np.ndarray:
+    """A change of the motion's coordinates, in a state with so many more entries and then a 1."""
+    size = shift.shape[1]
+    found = np.tile(np.eye(size + extra + 1), (len(shift), 1, 1))
+    found[:, :size, -1] = shift
     if matrix is not None:
-        found[:, :-1, :-1] = matrix
+        found[:, :size, :size] = matrix
     return found
 
 
@@ -83,13 +93,24 @@ class Solution:
         for stage in self._stages:
             stage.check()
         parts = self._fixed_forces(None)
+        self.coupling: Coupling | None = None
+        """That at the start, whose entries follow the motion in each block's state."""
+        coupled: list[list[tuple[float, float, Any]]] = [[(each.start, each.stop, None)] for each in parts]
+        if self.point.schedule.dynamics:
+            parts, coupled = self._with_variables(parts)
         self.blocks = parts[0].middle.blocks
         self.metered = any(variable.name in ("t_kin", "t_com") for variable in plan.variables)
         if self.metered and self.blocks.shape[1] > MOST_METERED:
             problem = f"the linear integrator finds t_kin and t_com for up to {MOST_METERED} coupled coordinates"
             raise InputError("output.variables", f"{problem}, and here are {self.blocks.shape[1]}: list the others")
         self.t_int = Warming(self.point, parts[0], start_of(self.point, self.group.dt))
-        self.fixed_baths = [baths for forces in parts for baths in self._fixed_baths(forces)]
+        self.fixed_baths = [
+            attrs.evolve(baths, start=max(baths.start, start), stop=min(baths.stop, stop), coupling=coupling)
+            for forces, spans in zip(parts, coupled, strict=True)
+            for baths in self._fixed_baths(forces)
+            for start, stop, coupling in spans
+            if max(baths.start, start) < min(baths.stop, stop)
+        ]
         self._starts = [baths.start for baths in self.fixed_baths]
 
     def _fixed_forces(self, blocks: np.ndarray | None) -> list[FixedForces]:
@@ -101,6 +122,34 @@ class Solution:
         except Recoupled as error:
             return self._fixed_forces(error.blocks)
         return [forces for forces in found if forces.start < max(self._end, 1)]
+
+    def _with_variables(self, parts: list[FixedForces]) -> tuple[list[FixedForces], list[list[Any]]]:
+        """The parts again, in blocks that hold together whatever a variable ties, and the couplings within each."""
+        coupled = [list(couplings(forces)) for forces in parts]
+        every = [coupling for spans in coupled for _, _, coupling in spans]
+        for coupling in every[:: max(len(every) // _CHECKED, 1)] + every[-1:]:
+            check_additive(coupling, max(self._end, 1) * self.group.dt)
+        self.coupling = every[0]
+        if any(not np.array_equal(each.values, every[0].values) for each in every):
+            raise refusal("protocol", "it changes the first value of a variable")
+        blocks = parts[0].middle.blocks
+        self.groups = groups(every)
+        linked = links(self.groups, blocks.size)
+        linked[blocks[:, :, None], blocks[:, None]] = 1.0
+        wider = partition(linked)
+        if np.array_equal(wider, blocks):
+            return parts, coupled
+        return self._with_variables(self._fixed_forces(wider))
+
+    @property
+    def owners(self) -> np.ndarray:
+        """For each entry of the coupling, the block whose copy of it is the true one."""
+        coordinates, entries = np.split(self.groups, [self.blocks.size])
+        return np.array([(coordinates[self.blocks] == group).any(axis=1).argmax() for group in entries], dtype=int)
+
+    @property
+    def extra(self) -> int:
+        return len(self.coupling.entries) if self.coupling else 0
 
     def _windows(self, forces: FixedForces) -> Iterator[tuple[float, float]]:
         """A time without end is solved in windows that double."""
@@ -152,12 +201,13 @@ class Solution:
             begin, end = max(baths.start, start), min(baths.stop, stop)
             if baths.forces is not forces:
                 forces, (entry, entry_squeeze) = baths.forces, baths.forces.coordinates(begin)
-                change = _affine(squeeze, origin - entry)
+                change = _affine(squeeze, origin - entry, self.extra)
                 if entry_squeeze is not None:
-                    change = _affine(np.linalg.inv(entry_squeeze), 0 * entry) @ change
+                    change = _affine(np.linalg.inv(entry_squeeze), 0 * entry, self.extra) @ change
                 parts.append(Propagator.instant(change, meters))
                 origin, squeeze = forces.coordinates(min(forces.stop, stop))
             parts = [functools.reduce(Propagator.then, [*parts, baths.propagator(begin, end, self._remember)])]
         if squeeze is not None:
-            parts.append(Propagator.instant(_affine(squeeze, 0 * origin), meters))
+            parts.append(Propagator.instant(_affine(squeeze, 0 * origin, self.extra), meters))
+        departure, origin = (np.pad(each, [(0, 0), (0, self.extra)]) for each in (departure, origin))
         return SampleStep.of(functools.reduce(Propagator.then, parts), departure, origin)

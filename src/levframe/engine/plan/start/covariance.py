@@ -7,7 +7,7 @@ coordinate's mean square velocity over a cycle.
 import attrs
 import numpy as np
 
-from levframe.engine.linearise import Orbit
+from levframe.engine.linearise import Joint, Orbit
 from levframe.engine.linearise.floquet import Floquet
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.steady import covariance
@@ -29,10 +29,18 @@ def thermal_covariance(orbit: Orbit, temperature: np.ndarray) -> tuple[np.ndarra
     return whole * np.outer(np.tile(root, 2), np.tile(root, 2)), squares * root**2
 
 
-def steady_covariance(orbit: Orbit) -> tuple[np.ndarray, np.ndarray] | None:
-    """Under the scenario's own damping and noise. None if some motion does not decay."""
-    spread = covariance(orbit.floquet)
-    return _gathered(orbit.floquet.system, spread) if np.isfinite(spread).all() else None
+def steady_covariance(joint: Joint) -> tuple[np.ndarray, np.ndarray] | None:
+    """Under the scenario's own damping and noise, about where the variables hold the particles.
+
+    None if some motion does not decay.
+    """
+    spread, system = joint.covariance(), joint.modes.floquet.system
+    if not np.isfinite(spread).all():
+        return None
+    if joint.coupling.entries:
+        following = joint.following()[joint.coupling.places(system.blocks)[:, : spread.shape[-1]]]
+        spread[0] -= following @ joint.coupling.covariance() @ following.swapaxes(1, 2)
+    return _gathered(system, spread)
 
 
 def _equipartition(system: System) -> np.ndarray | None:

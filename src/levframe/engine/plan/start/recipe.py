@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from levframe.engine.linearise import UNSOLVED, ForceField, Orbit
+from levframe.engine.linearise import UNSOLVED, ForceField, Joint, Orbit
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.linearise.heat import steady_t_int
 from levframe.engine.linearise.orbit import orbit_from, refine
@@ -30,6 +30,8 @@ class Start:
     """The mean kinetic energy over a cycle of the drive, over that at t = 0."""
     clouds: list[tuple[np.ndarray, Cloud]] = attrs.field(factory=list)
     """Each with its particles, of shape (copy, member): every copy is drawn by itself."""
+    joints: list[tuple[np.ndarray, Joint]] = attrs.field(factory=list)
+    """Likewise, what tells how far the variables' first values displace each cloud."""
     warnings: list[str] = attrs.field(factory=list)
 
 
@@ -71,6 +73,8 @@ def _start(point: Point, dt: float) -> Start:
         if cloud:
             start.clouds.append((members, cloud))
             start.drive_share[members] = cloud.drive_share
+            if point.schedule.dynamics:
+                start.joints.append((members, Joint(cloud.orbit)))
         elif run.initial:
             start.warnings.append(Caution(_fallback(f"needs a stable equilibrium, and {name} has none"), 0.5))
     return start
@@ -109,8 +113,9 @@ def _cloud(start: Start, members: np.ndarray, orbit: Orbit, steady: bool, name: 
         del start.warnings[warnings:]
         warmed = _warm(start, members, orbit.field, cloud.outline(), name)
         hot = refine(warmed, orbit.position) or orbit
-        found = steady_covariance(hot)
-        cloud = Cloud(hot, *found) if found else cloud
+        joint = Joint(hot)
+        found = steady_covariance(joint)
+        cloud = Cloud(joint.orbit, *found) if found else cloud
     if not found:
         text = f"run.initial: some motion of {name} is not damped, so it has no steady state, and starts at `t_com`"
         start.warnings.append(Caution(text, 0.5))
