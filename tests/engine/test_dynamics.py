@@ -129,6 +129,7 @@ def test_motion_and_variables_step_together_to_second_order(stiff):
     errors, end = [], expm(quadratures(71e3) * 1e-5) @ [0, 0, 2**0.5, 0]
     for dt in (5e-8, 2.5e-8):
         changes = {"run.dt": dt, "run.duration": "10 us", "output.interval": "10 us", "run.replicas": 8}
+        changes["run.initial"] = "given"
         last = levframe.run(with_terms(stiff, changes, dynamics={"cavity": Mode(coupling=71e3, quantum=0, first=1)}))
         last = last.isel(time=-1, replica=0, particle=0)
         seen = last.position[0] / ZERO_POINT / 2**0.5, 2**0.5 * last.dynamics_cavity_a_imag

@@ -213,7 +213,7 @@ def verdicts(orbit: Orbit, found: dict[str, Any], index: int) -> Iterator[str]:
                 "are lower. A run with baoab has that",
                 wider.max(),
             )
-    if orbit.field.paired and orbit.field.probe.schedule.having("pair_force"):
+    if orbit.field.has_pair_force:
         nearest = np.sort(np.linalg.norm(orbit.centre - orbit.centre[index], axis=1))[1]
         if np.nan_to_num(spread).max() > 0.1 * nearest:
             yield "its thermal motion is over a tenth of the spacing, so the modes will mix, and a crystal may melt"

@@ -67,7 +67,7 @@ def test_neutral_particles_that_gain_charge_come_to_repel_each_other(jumping, si
 
 def test_a_run_that_is_extended_has_the_bits_of_a_longer_one(jumping, simulate, tmp_path):
     changes = {"run.replicas": 40, "run.dt": 1.5625e-6, "output.interval": "1 ms"}
-    simulate(jumping, changes | {"run.duration": "4 ms"}, store=tmp_path / "run.zarr")
+    simulate(jumping, changes | {"run.duration": "4 ms"}, path=tmp_path / "run.zarr")
     extended = levframe.resume(tmp_path / "run.zarr", duration="10 ms")
     whole = simulate(jumping, changes, workers=2)
     for name in ("position", "velocity", "t_kin", "dynamics_jumps_charge"):

@@ -27,7 +27,7 @@ def secular_stiffness(field: ForceField, position: np.ndarray) -> np.ndarray:
 
 def limited(field: ForceField, position: np.ndarray, step: np.ndarray, share: float) -> np.ndarray:
     """A step so short that no two particles close more than a share of their distance."""
-    if not field.paired:
+    if not field.has_pair_force:
         return step
     apart, moved = (np.linalg.norm(each[..., None, :] - each[..., None, :, :], axis=-1) for each in (position, step))
     return step / max(1.0, (moved / np.where(apart > 0, apart, np.inf)).max() / share)
@@ -81,5 +81,5 @@ def toppled(field: ForceField, position: np.ndarray) -> np.ndarray | None:
     # A fixed, irregular mixture of the falling directions, which keeps no symmetry and no dependence on their basis.
     mixture = np.sin(np.arange(1.0, len(squares) + 1) ** 2)
     step = (vectors[:, falling] @ (mixture @ vectors[:, falling])).reshape(-1, 3)
-    size = 0.05 * np.ptp(position, axis=0).max() if field.paired else 1e-9
+    size = 0.05 * np.ptp(position, axis=0).max() if field.has_pair_force else 1e-9
     return position + limited(field, position, step * size / abs(step).max(), 0.1)

@@ -77,10 +77,13 @@ class ForceField:
     @functools.cached_property
     def paired(self) -> bool:
         """Whether its particles act on each other, by a force or through a sum."""
-        schedule = self.probe.schedule
-        return self.coupled and bool(
-            schedule.having("pair_force") or (schedule.having("gather") and self.mass.size > 1)
+        return self.has_pair_force or (
+            self.coupled and self.mass.size > 1 and bool(self.probe.schedule.having("gather"))
         )
+
+    @functools.cached_property
+    def has_pair_force(self) -> bool:
+        return self.coupled and bool(self.probe.schedule.having("pair_force"))
 
     @functools.cached_property
     def probes(self) -> tuple[Probe, ...]:

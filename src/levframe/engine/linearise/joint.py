@@ -17,6 +17,7 @@ from .system import STEPS_PER_DRIVE, UNSOLVED, System, TooLarge, partition
 
 _MOST_ROUNDS = 40
 _SETTLED = 1e-7
+_OVERDAMPED = 1e-3
 
 
 @attrs.frozen(slots=False)
@@ -142,7 +143,9 @@ class Joint:
                 alone = self._joined if len(coupling.slots) == 1 else JointSystem(system, Coupling(orbit, (slot,)))
                 damping[slot] -= 2 * _shifts(alone, bare).real
             shifts = _shifts(self._joined, bare)
-            system, frequencies = _with_damping(system, bare, -2 * shifts.real), frequencies + shifts.imag / math.tau
+            system, shifted = _with_damping(system, bare, -2 * shifts.real), frequencies + shifts.imag / math.tau
+            # One that the coupling overdamps keeps its own frequency, as one that the gas overdamps does.
+            frequencies = np.where(abs(shifted) > _OVERDAMPED * frequencies, shifted, frequencies)
             rates = np.where(self._joined.moved, self._joined.solutions[0].real.max(axis=1), -np.inf)
             self.growth = system.gathered(np.broadcast_to(rates[:, None], system.blocks.shape))
         modes = attrs.evolve(bare, frequencies=abs(frequencies), floquet=Floquet(system))

@@ -190,7 +190,7 @@ def find_orbit(field: ForceField, start: np.ndarray) -> Orbit | None:
                 raise TooLarge(f"{len(rest)} particles that leave the axis of a driven trap are too many")
             if (rest := settle(field, rest)) is not None:
                 # Micromotion decides the soft modes of a crystal, such as its rotation, so the descent goes on with it.
-                rough = _newton(field, field.spread(rest, 3), descend=field.paired)
+                rough = _newton(field, field.spread(rest, 3), descend=field.has_pair_force)
                 orbit = rough and refine(field, rough.position)
         if orbit is first or orbit is None or orbit.floquet.growth.max() > 0:
             return first

@@ -200,7 +200,7 @@ class _Sampler:
     def _sample(self, offsets: dict[KeyRange, np.ndarray]) -> Sample:
         pool, setup = Pool(), moved(self.setup, offsets)
         with blamed_on_span(offsets):
-            schedule, numbers = assemble(setup, self._active, self.dt, pool)
+            schedule, numbers = assemble(setup, self._active, self.dt, pool, self.setup)
         if schedule != self._plain:
             raise InputError(next(iter(offsets)).owner, "the names or kinds of a model's constants change with its key")
         sample = {}

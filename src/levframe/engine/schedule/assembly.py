@@ -19,10 +19,13 @@ from .variables import StateVariable
 Active = set[tuple[str, str | None]]
 
 
-def assemble(setup: Setup, active: Active, dt: float, pool: Pool) -> tuple[Schedule, np.ndarray]:
+def assemble(
+    setup: Setup, active: Active, dt: float, pool: Pool, unmoved: Setup | None = None
+) -> tuple[Schedule, np.ndarray]:
     """The schedule of the active uses, and the numbers of its rows, of shape (kind of particle, row).
 
-    A variable has its first value. Nothing follows a key yet.
+    A variable has its first value. Nothing follows a key yet. If the setup's keys have been moved, the variables are
+    those of the `unmoved` one.
     """
     constants = {
         name: [each.mass, 1 / each.mass, each.charge * si.ELEMENTARY_CHARGE, each.radius, 1 / each.heat_capacity]
@@ -33,7 +36,7 @@ def assemble(setup: Setup, active: Active, dt: float, pool: Pool) -> tuple[Sched
     for key, use in setup.uses.items():
         if key not in active:
             continue
-        slot, own_constants, own_values = _placed(setup, use, _identifier(use, slots), dt, pool)
+        slot, own_constants, own_values = _placed(unmoved or setup, use, _identifier(use, slots), dt, pool)
         slots.append(slot)
         for name in constants:
             constants[name] += own_constants[name]
@@ -79,7 +82,7 @@ def _placed(
     if isinstance(use.term, Feedback):
         slot, values = _with_memory(setup, use, slot, dt)
     elif isinstance(use.term, Dynamics):
-        slot, values, ties = declarations.with_variables(setup, use, slot, constants)
+        slot, values, ties = declarations.with_variables(setup, slot, constants)
         rows = {particle: rows[particle] + ties[particle] for particle in rows}
     else:
         values = {particle: [] for particle in rows}

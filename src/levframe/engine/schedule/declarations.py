@@ -70,9 +70,10 @@ def declared_by(use: Use) -> dict[str, dict[str, Variable]]:
 
 
 def with_variables(
-    setup: Setup, use: Use, slot: Slot, constants: dict[str, dict[str, Any]]
+    setup: Setup, slot: Slot, constants: dict[str, dict[str, Any]]
 ) -> tuple[Slot, dict[str, list[float]], dict[str, list[float]]]:
     """The slot with its variables; and for each kind of particle their first values, and the scales and bases."""
+    use = setup.uses[slot.key]
     assert isinstance(use.term, Dynamics)
     declared = declared_by(use)
     lender = next(iter(declared))

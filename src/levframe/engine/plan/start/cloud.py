@@ -49,7 +49,7 @@ class Cloud:
         self._rest = self.field.force(self._path).mean(axis=0).ravel()
 
     def _longest_stride(self) -> float:
-        if not self.field.paired:
+        if not self.field.has_pair_force:
             return math.inf
         apart = np.linalg.norm(self.orbit.centre[:, None] - self.orbit.centre, axis=-1)
         typical = math.sqrt(np.median(self.variance))
