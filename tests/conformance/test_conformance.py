@@ -39,6 +39,8 @@ TYPICAL = {
     "feedback.parametric": {**LOOP, "depth": 0.01},
     "baths.field_noise": {"density": 1e-5},
     "baths.internal_coupling": {"chi": 0.1},
+    "dynamics.charging": {"gain": 30, "loss": 10},
+    "dynamics.fluctuation": {"key": "gas.pressure", "rms": "0.2 mbar", "correlation_time": 1e-3},
     "radiation.gray": {"emissivity": 0.1},
     "spectra.bands": {"bands": [{"center": 1e-6, "width": 1e-8, "amplitude": 100}]},
     "spectra.database": {"page": "main/SiO2/Franta"},

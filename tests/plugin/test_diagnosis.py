@@ -4,12 +4,12 @@ import pytest
 
 import levframe
 from levframe.plugin import register
-from levframe.plugin.constants import ARRAY, DRIVE, NUMBER
+from levframe.plugin.constants import ARRAY, COMPLEX, DRIVE, NUMBER
 from levframe.plugin.diagnosis import find_mistake
 
 PLUGIN = """\
 import attrs, numpy as np, scipy.special
-from levframe.plugin import Feedback, Force, exp, hookimpl, kernel, quantity
+from levframe.plugin import Dynamics, Feedback, Force, exp, hookimpl, kernel, quantity
 TABLE = [1.0, 2.0]
 def unmarked(x): return x
 @kernel
@@ -79,8 +79,8 @@ def test_self(tmp_path):
 
 def test_a_controller_must_return_its_memory(tmp_path):
     path = write(tmp_path, "return (0, 0, z), (m.a,)", "respond(s, c, m, noise)", "Feedback")
-    assert "a tuple of 2 numbers for the memory" in diagnose(path, ("a", "b"))
-    assert diagnose(path, ("a",)) is None
+    assert "a tuple of 2 numbers for the memory" in diagnose(path, (("a", NUMBER), ("b", NUMBER)))
+    assert diagnose(path, (("a", NUMBER),)) is None
 
 
 def test_a_run_names_the_term_the_plugin_and_the_line(tmp_path, own_registry):
@@ -93,3 +93,29 @@ def test_a_run_names_the_term_the_plugin_and_the_line(tmp_path, own_registry):
     }
     with pytest.raises(levframe.InputError, match=rf"^forces.spring: Broken.force of the plugin mine.py .*line {BODY}"):
         levframe.run(scenario)
+
+
+ONE = (("a", NUMBER),)
+SEVERAL = ("a", COMPLEX), ("v", 2)
+
+
+@pytest.mark.parametrize(
+    ("head", "body", "variables", "line", "message"),
+    [
+        ("flow(s, c)", "return z", ONE, HEAD, "must take (s, c, m), without self"),
+        ("force(s, c)", "return 0, 0, z", ONE, HEAD, "must take (s, c, m)"),
+        ("jump(s, c, m)", "return 1, 1", ONE, HEAD, "must take (s, c, m, chance)"),
+        ("flow(s, c, m)", "return m.b", ONE, BODY, "there is no 'b': c has k, v, grid, drive, and m has a"),
+        ("flow(s, c, m)", "return s.a", ONE, BODY, "there is no 'a': s has t, x"),
+        ("flow(s, c, m)", "return m['a']", ONE, BODY, "by attribute"),
+        ("flow(s, c, m)", "m.a = z; return z", ONE, BODY, "s, c and m cannot be changed: return the result"),
+        ("flow(s, c, m)", "return z, z", ONE, HEAD, "must return a number for a, not (number, number)"),
+        ("flow(s, c, m)", "return z, z, z", SEVERAL, HEAD, "(a complex number for a, a tuple of 2 numbers for v)"),
+        ("diffusion(s, c, m)", "return m.a, m.v", SEVERAL, HEAD, "must return (a number for a, a tuple"),
+        ("jump(s, c, m, chance)", "return c.k", ONE, HEAD, "must return (a rate, a number for a), not number"),
+    ],
+)
+def test_names_the_mistake_of_a_term_with_variables(tmp_path, head, body, variables, line, message):
+    found = diagnose(write(tmp_path, body, head, "Dynamics"), variables)
+    assert message in found
+    assert f"mine.py, line {line}:" in found

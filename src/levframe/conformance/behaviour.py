@@ -10,15 +10,21 @@ import numpy as np
 
 from levframe.plugin import si
 from levframe.plugin.constants import in_python, record_class, shape_of
-from levframe.plugin.diagnosis import takes_pooled
+from levframe.plugin.diagnosis import parameters
+from levframe.plugin.dynamics import Dynamics
 from levframe.plugin.forecast import Forecast
 from levframe.plugin.keys.units import check_unit
 from levframe.plugin.outline import Outline
-from levframe.plugin.state import State
+from levframe.plugin.registry import describe_error
+from levframe.plugin.state import Reading, State
 from levframe.plugin.terms import Beam, Feedback, Force, Setting, Term
+
+from .bench import Bench
+from .variables import Trial, in_numpy, reading_problems, trials, variables_of
 
 STATES = 48
 TOLERANCE = 1e-4
+CHANCES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 2**-52)
 Function = Callable[[State], Any]
 
 
@@ -29,13 +35,13 @@ def timed(term: Term, setting: Setting) -> Setting:
     return attrs.evolve(setting, dt=math.tau / 64 / (max(term.rates(setting), default=0) or 1e5))
 
 
-def term_problems(term: Term, setting: Setting) -> Iterator[str]:
-    setting = timed(term, setting)
+def term_problems(term: Term, bench: Bench) -> Iterator[str]:
+    setting = timed(term, bench.setting(term))
     constants = term.constants(setting)
-    other = attrs.evolve(setting.particle, radius=1.5 * setting.particle.radius, charge=0)
-    changed = attrs.evolve(setting, particle=other, gas=attrs.evolve(setting.gas, pressure=0))
-    if shape_of(term.constants(changed)) != shape_of(constants):
+    changed = attrs.evolve(bench.with_another_particle(), gas=attrs.evolve(bench.gas, pressure=0))
+    if shape_of(term.constants(attrs.evolve(changed.setting(term), dt=setting.dt))) != shape_of(constants):
         yield "constants: their names or kinds change with the particle or the gas"
+    yield from reading_problems(constants)
     messages = term.warnings(attrs.evolve(setting, t_int_range=(setting.particle.t_int,) * 2))
     if isinstance(messages, str) or not all(isinstance(message, str) for message in messages):
         yield "warnings: it must yield its messages, or return a list of them"
@@ -43,28 +49,40 @@ def term_problems(term: Term, setting: Setting) -> Iterator[str]:
     yield from _description_problems(term)
     if not all(0 <= rate < math.inf for rate in term.rates(setting)):
         yield "finite: `rates` must be finite, and not negative"
-    states = _states(term, setting)
-    partner = states[-1]._replace(x=np.float64(3e-5), mass=2 * states[0].mass, charge=3 * states[0].charge)
-
     if term.function("pooled") and not (term.per_beam and term.function("power")):
         yield "pooled: it is summed over the beams for `power`, so the term needs `per_beam = True` and a `power`"
+    for trial in trials(term, bench, constants):
+        moved = attrs.evolve(trial.bench.setting(term), dt=setting.dt)
+        own = trial.read(term.constants(moved))
+        if shape_of(own) != shape_of(constants):
+            problems = ["constants: their names or kinds change over the span"]
+        else:
+            problems = list(_trial_problems(term, moved, own, trial))
+        values = {f"m.{name}": value for name, value in trial.variables.items()}
+        values |= {f"c.{name}": each.like for name, each in own.items() if isinstance(each, Reading)}
+        words = ", ".join(f"{name} = {_shown(value)}" for name, value in values.items())
+        yield from (f"{problem}, with {words}" if words else problem for problem in problems)
+        if problems:
+            return
 
-    def bound(name: str) -> Function | None:
-        if name == "power" and takes_pooled(type(term)):
-            return functools.partial(_pooled_power, term, constants)
-        function, others = term.function(name), (partner,) * name.startswith("pair_")
-        return function and (lambda s: function(s, *others, _constants(constants, s.t)))
 
-    functions = {name: function for name in term.kernel_functions if name != "respond" and (function := bound(name))}
+def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], trial: Trial) -> Iterator[str]:
+    states = _states(term, setting)
+    partner = states[-1]._replace(x=np.float64(3e-5), mass=2 * states[0].mass, charge=3 * states[0].charge)
     with np.errstate(all="ignore"):
+        given = {"other": partner, "m": _variables(term, constants, trial, states[trial.number])}
+        names = [name for name in term.kernel_functions if name != "respond" and term.function(name)]
+        functions = {name: functools.partial(_call, term, name, constants, given) for name in names}
         problems = [problem for name, each in functions.items() for problem in _value_problems(name, each, states)]
         yield from problems
         if isinstance(term, Feedback) and term.function("respond"):
-            yield from _loop_problems(term, setting, states)
+            yield from _loop_problems(term, setting, constants, states)
         if problems:
             return
+        if "jump" in functions:
+            yield from _whole_problems(term, trial, functions["jump"], states)
         for force, energy in (("force", "energy"), ("pair_force", "pair_energy")):
-            both = isinstance(term, Force) and term.conservative and {force, energy} <= functions.keys()
+            both = isinstance(term, Force | Dynamics) and term.conservative and {force, energy} <= functions.keys()
             if both and (mismatch := _mismatch(functions[energy], functions[force], -1, states)):
                 yield f"energy: `{force}` is not minus the gradient of `{energy}`: {mismatch}"
         light = functions.get("intensity")
@@ -123,10 +141,41 @@ def _constants(constants: dict[str, Any], t: float) -> Any:
     return c._make(_Clamped(each) if isinstance(each, np.ndarray) else each for each in c)
 
 
-def _pooled_power(term: Any, constants: dict[str, Any], s: State) -> Any:
-    """In one beam."""
-    c = _constants(constants, s.t)
-    return term.function("power")(s, c, term.function("pooled")(s, c))
+def _call(term: Any, name: str, constants: dict[str, Any], given: dict[str, Any], s: State) -> Any:
+    """In one beam. Of `jump`, the result at each of the chances."""
+    function, names = term.function(name), parameters(type(term), name)
+    arguments = {**given, "s": s, "c": _constants(constants, s.t)}
+    if "pooled" in names:
+        arguments["pooled"] = term.function("pooled")(s, arguments["c"])
+    if name == "jump":
+        return tuple(function(*(arguments[each] for each in names[:-1]), np.float64(chance)) for chance in CHANCES)
+    return function(*(arguments[each] for each in names))
+
+
+def _entries(result: Any, count: int) -> tuple[Any, ...]:
+    """One for each variable, whether or not a single one is in a tuple."""
+    return result if count > 1 or (isinstance(result, tuple) and len(result) == 1) else (result,)
+
+
+def _variables(term: Term, constants: dict[str, Any], trial: Trial, s: State) -> Any:
+    """The `m` of a `Dynamics`, with the sums of one particle in this state."""
+    sums = term.sums if isinstance(term, Dynamics) else {}
+    values = trial.variables | {name: in_numpy(each.first) for name, each in sums.items()}
+    record = record_class(tuple(values))
+    if sums:
+        parts = _entries(_call(term, "gather", constants, {"m": record(**values)}, s), len(sums))
+        values |= zip(sums, map(in_numpy, parts), strict=True)
+    return record(*values.values() or [0.0])
+
+
+def _whole_problems(term: Term, trial: Trial, jump: Function, states: list[State]) -> Iterator[str]:
+    declared = variables_of(term, trial.bench)
+    for s in states:
+        for _, changes in jump(s):
+            for (name, variable), change in zip(declared.items(), _entries(changes, len(declared)), strict=True):
+                if variable.whole and abs(math.remainder(variable.scale * change, 1)) > 1e-9:
+                    yield f"whole: `jump` moves the key of {name!r} by {variable.scale * change:g} {_where(s)}"
+                    return
 
 
 def _states(term: Term, setting: Setting) -> list[State]:
@@ -147,19 +196,34 @@ def _where(s: State) -> str:
     return f"at ({s.x:.3g}, {s.y:.3g}, {s.z:.3g}) m, {speed:.3g} m/s, {s.t_int:.4g} K and {s.intensity:.3g} W/m²"
 
 
+def _flat(values: Any) -> list[Any]:
+    return (
+        [number for each in values for number in _flat(each)]
+        if isinstance(values, tuple | list)
+        else [*np.ravel(values)]
+    )
+
+
 def _shown(values: Any) -> str:
-    return f"({', '.join(f'{value:.6g}' for value in np.ravel(values))})"
+    return f"({', '.join(f'{value:.6g}' for value in _flat(values))})"
 
 
 def _value_problems(name: str, function: Function, states: list[State]) -> Iterator[str]:
+    unsigned = {"noise": 3, "intensity": 1, "diffusion": None, "jump": 1}.get(name, 0)  # How many of its numbers.
+    what = "the rate of `jump`" if name == "jump" else f"`{name}`"
     for s in states:
-        values = np.ravel(np.asarray(function(s), dtype=float))
-        if not np.isfinite(values).all():
-            yield f"finite: `{name}` gives {_shown(values)} {_where(s)}"
+        try:
+            results = function(s) if name == "jump" else [function(s)]
+        except (ArithmeticError, ValueError) as error:  # Python's sqrt raises where the kernel's gives NaN.
+            yield f"finite: `{name}` fails with {describe_error(error)} {_where(s)}"
             return
-        if (values[: {"noise": 3, "intensity": 1}.get(name, 0)] < 0).any():
-            yield f"sign: `{name}` cannot be negative, and gives {_shown(values)} {_where(s)}"
-            return
+        for values in map(_flat, results):
+            if not np.isfinite(values).all():
+                yield f"finite: `{name}` gives {_shown(values)} {_where(s)}"
+                return
+            if any(value < 0 for value in values[:unsigned]):
+                yield f"sign: {what} cannot be negative, and gives {_shown(values)} {_where(s)}"
+                return
 
 
 def _mismatch(scalar: Function, vector: Function, sign: int, states: list[State]) -> str | None:
@@ -185,8 +249,8 @@ def _mismatch(scalar: Function, vector: Function, sign: int, states: list[State]
     return None
 
 
-def _loop_problems(term: Feedback, setting: Setting, states: list[State]) -> Iterator[str]:
-    memory, constants, respond = term.memory(setting), term.constants(setting), term.function("respond")
+def _loop_problems(term: Feedback, setting: Setting, constants: dict[str, Any], states: list[State]) -> Iterator[str]:
+    memory, respond = term.memory(setting), term.function("respond")
     assert respond
     for name, unit in term.signals.items():
         if name not in memory:

@@ -8,8 +8,11 @@ from typing import Any
 import attrs
 import tomli_w
 
+from levframe.plugin.dynamics import Dynamics
 from levframe.plugin.entries import from_table, keys_of, to_table
 from levframe.plugin.hooks import FAMILIES
+from levframe.plugin.keys.errors import InputError
+from levframe.plugin.keys.fields import Amount, Quantity
 from levframe.plugin.keys.files import DataFile
 from levframe.plugin.keys.units import check_unit
 from levframe.plugin.matter.gas import Gas
@@ -30,7 +33,10 @@ def declaration_problems(model: Any) -> Iterator[str]:
         yield f"round trip: it cannot be written to TOML and read back: {error}"
         return
     for field in attrs.fields(type(model)):
-        if (before := getattr(model, field.name)) != (after := getattr(again, field.name)):
+        before, after = getattr(model, field.name), getattr(again, field.name)
+        if isinstance(before, Amount):  # It stays text until a scenario gives it the other key's unit.
+            after = Quantity(before.unit).difference(after)
+        if before != after:
             yield f"round trip: `{field.name}` is {before!r}, and comes back from TOML as {after!r}"
 
 
@@ -69,6 +75,13 @@ def _key_problems(kind: type) -> Iterator[str]:
                 check_unit(spec.unit)
             except ValueError as error:
                 yield f"units: `{name}`: {error}"
+        elif other := field.metadata.get("change_of"):
+            if not issubclass(kind, Dynamics):
+                raise InputError(name, "only a Dynamics can have a `change_of` key")
+            if other not in keys_of(kind) or keys_of(kind)[other][1] is not str:
+                raise InputError(
+                    name, f"`change_of` takes the name of its own `str` key that holds a path; got {other!r}"
+                )
         elif "direction" not in field.metadata:
             parts = list(_parts(annotation))
             if float in parts:

@@ -8,24 +8,26 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from numba import float64, njit
+from numba import float64, njit, types
 
-from levframe.plugin.constants import ARRAY, DRIVE, FLAG, NUMBER, Shape, record_class, shape_of
-from levframe.plugin.diagnosis import find_mistake, own_functions, place, takes_pooled
-from levframe.plugin.functions import FUNCTIONS
+from levframe.plugin.constants import NUMBER, Shape, form_of, shape_of
+from levframe.plugin.diagnosis import argument_types, find_mistake, own_functions, place, result_type, wrong_result
+from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE
 from levframe.plugin.jit import OPTIONS, forget_stale, identity, kernel
 from levframe.plugin.jit.loops import over_lanes
-from levframe.plugin.jit.memory import pointer, values
+from levframe.plugin.jit.memory import Values, pointer, values
 from levframe.plugin.keys.errors import PluginWarning
-from levframe.plugin.state import Phase, State
-from levframe.plugin.terms import Feedback, Setting, Term
+from levframe.plugin.terms import Feedback, Term
 
 from .behaviour import timed
+from .bench import Bench
+from .variables import variables_of
 
 _LOOP = """\
 @kernel
 def lane(i, r, tables, out):
-    {targets} = function({arguments})
+    result = function({arguments})
+    {stores}
 
 def lanes(rows, pool, results):
     over_lanes(32, lane, (pointer(rows, "rows", 1), pointer(pool, "tables", 1), pointer(results, "out", 1)))
@@ -40,24 +42,24 @@ class DoesNotCompile(Exception):
     """Its message is the whole diagnosis."""
 
 
-def compilation_problems(term: Term, setting: Setting, vectorises: bool) -> Iterator[str]:
-    setting = timed(term, setting)
+def compilation_problems(term: Term, bench: Bench, vectorises: bool) -> Iterator[str]:
+    model, setting = type(term), timed(term, bench.setting(term))
     shape = shape_of(term.constants(setting))
-    memory = tuple(term.memory(setting)) if isinstance(term, Feedback) else ()
+    variables: Shape = tuple((name, form_of(each.first)) for name, each in variables_of(term, bench).items())
+    if isinstance(term, Feedback):
+        variables = tuple((name, NUMBER) for name in term.memory(setting))
     for name in term.kernel_functions:
         if not (function := term.function(name)):
             continue
         try:
-            code = _optimised(function, _source(type(term), name, shape, memory), shape, memory)
+            source, classes = _source(model, name, shape, variables)
+            code = _optimised(function, source, classes)
         except Exception as error:
-            raise DoesNotCompile(
-                find_mistake(type(term), shape, tuple((name, NUMBER) for name in memory)) or str(error)
-            ) from None
+            raise DoesNotCompile(find_mistake(model, shape, variables) or str(error)) from None
         wide = "llvm.loop.isvectorized" in code and bool(re.search(r"store <[\w ]+ x double>", code))
         wide = wide or "llvm.loop" not in code  # A function that only copies a constant leaves no loop at all.
-        if not wide and (
-            mistake := find_mistake(type(term), shape, tuple((name, NUMBER) for name in memory))
-        ):  # Such as a path that returns nothing.
+        mistake = None if wide else find_mistake(model, shape, variables)  # Such as a path that returns nothing.
+        if mistake:
             raise DoesNotCompile(mistake)
         if not vectorises or FUNCTIONS[name].stage == "report":
             continue
@@ -65,40 +67,62 @@ def compilation_problems(term: Term, setting: Setting, vectorises: bool) -> Iter
             yield f"vectorises: `{name}` does not, and would slow the whole kernel: {obstacle}"
         elif not wide:
             message = f"{type(term).__name__}.{name}: the compiler chooses not to vectorise it on this processor"
+            division = "complex(" in source and _find(function, lambda node: _is_operator(node, ast.Div))
+            if division:
+                message += f". Dividing a complex number prevents it{division}: write a * (1 / x), with x real"
             warnings.warn(message, PluginWarning, stacklevel=4)
 
 
-def _source(model: type[Term], name: str, shape: Shape, memory: tuple[str, ...]) -> str:
-    """The call as the kernel makes it: each number comes from a row of its own."""
+def _source(model: type[Term], name: str, shape: Shape, variables: Shape) -> tuple[str, dict[str, Any]]:
+    """The call as the kernel makes it, in which each number has a row of its own; and the classes that it names."""
     rows, outputs = ((f"{block}[{32 * n} + i]" for n in range(10**6)) for block in ("r", "out"))
+    classes: dict[str, Any] = {}
 
-    def take(count: int, cells: Iterator[str] = rows) -> str:
-        return "".join(f"{next(cells)}, " for _ in range(count))
-
-    def constant(kind: str | int) -> str:
-        if kind == ARRAY:
+    def built(kind: Any) -> str:
+        if isinstance(kind, Values):
             return f"values(tables, int({next(rows)}), int({next(rows)}))"
-        if kind in (NUMBER, FLAG):
+        if isinstance(kind, types.Complex):
+            return f"complex({next(rows)}, {next(rows)})"
+        if not isinstance(kind, types.BaseTuple):
             return next(rows)
-        return f"Phase({take(2)})" if kind == DRIVE else f"({take(int(kind))})"
+        record = ""
+        if isinstance(kind, types.BaseNamedTuple):
+            record = f"Record{len(classes)}"
+            classes[record] = kind.instance_class
+        return f"{record}({''.join(f'{built(item)}, ' for item in kind)})"
 
-    arguments = [f"State({take(len(State._fields))})" for _ in range(1 + name.startswith("pair_"))]
-    arguments.append(f"Constants({', '.join(constant(kind) for _, kind in shape) or 0.0})")
-    targets = take(FUNCTIONS[name].width, outputs) if FUNCTIONS[name].width > 1 else next(outputs)
-    if name == "power" and takes_pooled(model):
-        arguments.append(f"({take(FUNCTIONS['pooled'].width)})")
-    if name == "respond":
-        arguments += f"Memory({take(len(memory) or 1)})", f"({take(getattr(model, 'draws', 0))})"
-        targets = f"({take(3, outputs)}), ({take(len(memory), outputs)})"
-    return _LOOP.format(targets=targets, arguments=", ".join(arguments))
+    def stored(value: str, kind: Any) -> Iterator[str]:
+        if isinstance(kind, types.BaseTuple):  # Unpacking fails to compile if the count is wrong.
+            items = [f"{value}_{index}" for index in range(len(kind))]
+            yield f"({''.join(f'{item}, ' for item in items)}) = {value}"
+            for item, its_kind in zip(items, kind, strict=True):
+                yield from stored(item, its_kind)
+        else:
+            parts = (".real", ".imag") if isinstance(kind, types.Complex) else ("",)
+            yield from (f"{next(outputs)} = {value}{part}" for part in parts)
+
+    arguments = ", ".join(map(built, argument_types(model, name, shape, variables)))
+    stores = "\n    ".join(stored("result", _result(model, name, shape, variables)))
+    return _LOOP.format(arguments=arguments, stores=stores), classes
 
 
-def _optimised(function: Callable[..., Any], source: str, shape: Shape, memory: tuple[str, ...]) -> str:
+def _result(model: type[Term], name: str, shape: Shape, variables: Shape) -> Any:
+    """The type that the kernel unpacks."""
+    width = FUNCTIONS[name].width
+    if width == PER_VARIABLE:  # Several types will do: an entry may stand alone, and a complex one may be real.
+        result = result_type(model, name, shape, variables)
+        if problem := wrong_result(result, model, name, variables):
+            raise TypeError(problem)
+        return result
+    numbers = float64 if width == 1 else types.UniTuple(float64, width)
+    return types.Tuple([numbers, types.Tuple([float64] * len(variables))]) if name == "respond" else numbers
+
+
+def _optimised(function: Callable[..., Any], source: str, classes: dict[str, Any]) -> str:
     """The loop in LLVM's language. Related models share functions, so each is compiled once."""
-    key = identity([function]).digest, f"{source}{shape}{memory}"
+    key = identity([function]).digest, f"{source}{[each._fields for each in classes.values()]}"
     if key not in _compiled:
-        names: dict[str, Any] = {"pointer": pointer, "values": values, "State": State, "Phase": Phase}
-        names |= {"Constants": record_class(tuple(name for name, _ in shape)), "Memory": record_class(memory)}
+        names: dict[str, Any] = {"pointer": pointer, "values": values, **classes}
         names |= {"kernel": kernel, "over_lanes": over_lanes, "function": function, "__name__": __name__}
         exec(source, names)
         forget_stale([function])
@@ -123,6 +147,10 @@ def _library_call(code: str, function: Callable[..., Any]) -> str | None:
     if name in ("frem", "fmod"):
         where = _find(function, lambda node: _is_operator(node, ast.Mod | ast.FloorDiv)) or _call(function, "fmod")
         return f"a remainder calls the C library{where}. Write x - y * int(x / y)"
+    if name == "hypot" and not _call(function, "hypot"):
+        return f"abs of a complex number calls the C library{_call(function, 'abs')}. Write sqrt(a.real**2 + a.imag**2)"
+    if cmath := _find(function, lambda node: _calls(node, r"cmath\.\w+")):
+        return f"cmath calls the C library{cmath}. Write exp(1j * x) as complex(cos(x), sin(x)), with levframe.plugin's"
     advice = f"Use levframe.plugin.{name}" if name in _OURS else "Build it from levframe.plugin's exp, log, sin and cos"
     spelling = "sin|cos" if name == "sincos" else re.sub("^a", "a(?:rc)?", name)
     return f"{name} calls the C library{_call(function, spelling)}. {advice}"

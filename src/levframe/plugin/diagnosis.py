@@ -31,9 +31,9 @@ _ADVICE = {
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": r"the kernel cannot use \2.\1",
     r"Unknown attribute '\w+' of type Phase|>>> \w+\((?:float64, )?Phase": "a Drive is read as .cos and .sin",
     r">>> getitem\(array constant, float": "an array's index must be whole, as in int(x)",
-    r">>> (?:get|set)item\((?:State|Constants)": "the state and the constants are read by attribute, as in c.k",
+    r">>> (?:get|set)item\((?:State|Constants)": "s, c and m are read by attribute, as in c.k",
     r"(?:>>>|Unknown attribute) .*array constant": "an array among the constants allows only a[i] and len(a)",
-    r"No definition for lowering (?:State|Constants).*=": "the state and the constants cannot be changed",
+    r"No definition for lowering (?:State|Constants).*=": "s, c and m cannot be changed: return the result",
     r">>> (exp|log|sin|cos)\((?:\w*Tuple|array|complex)": r"\1 takes one real number",
     r">>> xor\(.*float": "a power is written **, not ^",
     r">>> (?:mul|truediv|sub|add|neg)\(.*Tuple": "a tuple has no arithmetic; work on its items",
@@ -109,23 +109,34 @@ def find_mistake(model: type[Term], shape: Shape, variables: Shape = ()) -> str 
     return None
 
 
+def result_type(model: type[Term], name: str, shape: Shape, variables: Shape) -> Any:
+    """Compile one function by itself, for the numba type that it returns."""
+    function: Any = model.function(name)
+    forget_stale([function])
+    signature = argument_types(model, name, shape, variables)
+    compiled = njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return compiled.nopython_signatures[0].return_type
+
+
+def wrong_result(result: Any, model: type[Term], name: str, variables: Shape) -> str | None:
+    right, wanted = _judge(result, name, sums_of(model) if name == "gather" else variables)
+    return None if right else f"must return {wanted}, not {_described(result)}"
+
+
 def _try(model: type[Term], name: str, shape: Shape, variables: Shape) -> str | None:
     function: Any = model.function(name)
-    signature = argument_types(model, name, shape, variables)
     file, line = function.__code__.co_filename, function.__code__.co_firstlineno
     start = place(file, line + linecache.getline(file, line).lstrip().startswith("@"))
-    if function.__code__.co_argcount != len(signature):
+    if function.__code__.co_argcount != len(parameters(model, name)):
         return f"must take ({', '.join(parameters(model, name))}), without self{start}"
-    forget_stale([function])
     try:
-        compiled = njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+        result = result_type(model, name, shape, variables)
     except Exception as error:  # Besides NumbaError, unsupported bytecode raises classes of its own.
         text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
         memory = [key for key, _ in variables + sums_of(model)]
         return f"does not compile: {_reason(text, shape, memory)}{_line(text, function) or start}"
-    result = compiled.nopython_signatures[0].return_type
-    right, wanted = _judge(result, name, sums_of(model) if name == "gather" else variables)
-    return None if right else f"must return {wanted}, not {_described(result)}{start}"
+    problem = wrong_result(result, model, name, variables)
+    return problem and problem + start
 
 
 def _judge(result: Any, name: str, variables: Shape) -> tuple[bool, str]:

@@ -9,6 +9,7 @@ from levframe.plugin import InputError
 from levframe.plugin.entries import keys_of
 from levframe.plugin.keys.errors import choices, under
 from levframe.plugin.keys.fields import Amount, Quantity
+from levframe.plugin.matter.particle import STARTING_VALUES
 
 TERM_TABLES = ("beams", "forces", "feedback", "baths", "heat", "dynamics")
 NAMED_TABLES = ("particles", *TERM_TABLES)
@@ -16,7 +17,6 @@ TABLES = ("run", "output", "gas", *NAMED_TABLES, "radiation", "protocol", "sweep
 AXES = {"x": 0, "y": 1, "z": 2}
 OWN = "particle."
 """How the path of a key begins where it stands for that of each particle."""
-_STARTING_VALUES = ("position", "velocity", "t_int", "t_com", "spacing")
 
 
 def index_of(part: str, size: int) -> int:
@@ -84,7 +84,7 @@ def changeable(scenario: Any, path: str) -> tuple[Any, Quantity]:
     value, spec = find(scenario, path)
     if table in ("run", "output", "protocol", "sweep") or spec is None:
         raise InputError(path, "only a physical value with a unit or a pure number can change during a run")
-    if table == "particles" and rest[1] in _STARTING_VALUES:
+    if table == "particles" and rest[1] in STARTING_VALUES:
         raise InputError(path, "this is a starting value, so it cannot change during a run")
     return value, spec
 

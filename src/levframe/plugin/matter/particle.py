@@ -17,6 +17,8 @@ from .material import Material, SpectralSource
 Part = TypeVar("Part", "Particle", "Shell")
 ROOM_TEMPERATURE = 300.0
 _HOST_KEYS = ("density", "specific_heat", "refractive_index", "extinction_coefficient", "infrared")
+STARTING_VALUES = ("position", "velocity", "t_int", "t_com", "spacing")
+"""The keys of a particle that nothing can change during a run."""
 _MATERIAL_KEYS = (
     *_HOST_KEYS, "background_absorption", "quantum_efficiency", "active_density", "lifetime", "zero_line",
     "fluorescence_wavelength", "absorption", "emission",
