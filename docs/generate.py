@@ -13,6 +13,7 @@ TITLES = {
     "feedback": "Feedback",
     "baths": "Baths",
     "heat": "Heat",
+    "dynamics": "Dynamics",
     "radiation": "Radiation",
     "spectra": "Spectra",
     "materials": "Materials",

@@ -14,11 +14,12 @@ def run(*arguments, **options):
     return done.stdout
 
 
-def test_the_package_installs_and_passes_its_tests(tmp_path):
-    run("-c", "from levframe.cli import main; main()", "new-plugin", "my-spring", cwd=tmp_path)
+@pytest.mark.parametrize("flags", [(), ("--kind", "dynamics")], ids=["force", "dynamics"])
+def test_the_package_installs_and_passes_its_tests(tmp_path, flags):
+    run("-c", "from levframe.cli import main; main()", "new-plugin", "my-spring", *flags, cwd=tmp_path)
     package, target = tmp_path / "my-spring", tmp_path / "site"
     run("-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "--target", target, package)
-    environment = os.environ | {"PYTHONPATH": str(target)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), os.environ.get("PYTHONPATH", "")])}
     assert "2 passed" in run("-m", "pytest", cwd=package, env=environment)
 
 
@@ -41,6 +42,15 @@ def test_names(tmp_path, name, model, cls):
 def test_a_bad_name_writes_nothing(tmp_path, name):
     with pytest.raises(InputError, match="name"):
         command(str(tmp_path / name))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "problem"), [("charging", "dynamics", "levframe itself uses"), ("mine", "bath", "dynamics")]
+)
+def test_a_taken_name_or_an_unknown_kind_writes_nothing(tmp_path, name, kind, problem):
+    with pytest.raises(InputError, match=problem):
+        command(str(tmp_path / name), kind)
     assert not list(tmp_path.iterdir())
 
 

@@ -79,6 +79,8 @@ def key_rows(table: Any, prefix: str = "") -> Iterator[tuple[str, str, str, str]
         if spec:
             sizes = " or ".join(map(str, spec.sizes))
             takes = (spec.unit or "number") + f" ({sizes} values)" * (spec.sizes != (1,))
+        elif "change_of" in field.metadata:
+            takes = f"the unit of {field.metadata['change_of']}"
         else:
             takes = "direction" if "direction" in field.metadata else _takes(kind)
         shown = "required" if default is attrs.NOTHING else "" if hasattr(default, "factory") else _shown(default)

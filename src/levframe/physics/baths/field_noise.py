@@ -12,7 +12,8 @@ class FieldNoise(Bath):
     dE/dt = Q² S_E/4m on each axis, where S_E = density². Voltage noise S_V over a distance d gives S_E = S_V/d².
 
     Valid while the noise is flat across the trap's frequencies. Each particle feels noise of its own, whereas a real
-    field is common to a small crystal and heats only its centre of mass.
+    field is common to a small crystal and heats only its centre of mass. For that, or for coloured noise, put a
+    `fluctuation` on one component of a `uniform_field` of zero.
     """
 
     model = "field_noise"
@@ -29,7 +30,8 @@ class FieldNoise(Bath):
         if setting.particle.count > 1:
             text = (
                 "each copy feels noise of its own, so all modes heat, and not the centre of mass alone. In a common "
-                f"field that mode would heat {setting.particle.count} times as fast: take it from a single particle"
+                f"field that mode would heat {setting.particle.count} times as fast. For that, use a `uniform_field` "
+                "of zero with a `fluctuation` on one of its components"
             )
             return [Caution(text, setting.particle.count - 1)]
         return []
