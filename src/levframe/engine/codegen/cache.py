@@ -6,6 +6,7 @@ something which no hash covers is compiled each time.
 """
 
 import functools
+import gc
 import hashlib
 import os
 import sys
@@ -76,7 +77,7 @@ def compiled(schedule: Schedule, functions: tuple[str, ...], source: str, name: 
     digest = hashlib.sha256((source + _environment() + reached.digest).encode()).hexdigest()[:24]
     path = cache_folder() / digest / f"levframe_kernel_{digest}.py"
     key = path, name, reached.addresses
-    with _lock:
+    with _lock, _without_collecting():
         if key not in _compiled or not reached.complete:
             forget_stale(terms.values())
             function = _define(path, source, terms, name)
@@ -85,6 +86,18 @@ def compiled(schedule: Schedule, functions: tuple[str, ...], source: str, name: 
             else:
                 _compiled[key] = _compile_uncached(function, signature, schedule)
         return _compiled[key]
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage among them takes a tenth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _define(path: Path, source: str, terms: dict[str, Any], name: str) -> Any:
