@@ -30,6 +30,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("analysis", "plugin"):
+        return import_module(f"levframe.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'levframe' has no attribute {name!r}")
     return getattr(import_module(f"levframe.{_HOMES[name]}"), name)

@@ -176,7 +176,8 @@ class Findings:
 
     def _alone(self, index: int, start: np.ndarray) -> dict[str, Any]:
         field = self.field.alone([index])
-        if orbit := self._orbit(field, start):
+        orbit = self._orbit(field, start)
+        if orbit:
             return self._linearised(orbit, [index])[0]
         outside = not field.held(start[None])[0]
         self._warn(
@@ -190,7 +191,8 @@ class Findings:
     def _together(self) -> list[dict[str, Any]]:
         verdict = None
         try:
-            if orbit := self._orbit(self.field, self.point.positions):
+            orbit = self._orbit(self.field, self.point.positions)
+            if orbit:
                 return self._linearised(orbit, list(range(len(self.names))))
             self.warnings.append(
                 Caution("particles: no equilibrium holds them all, so each is described as if alone", VOID)

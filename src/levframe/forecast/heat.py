@@ -96,7 +96,8 @@ def if_it_moved(point: Point, held: HeatFlow, name: str) -> Iterator[str]:
     if least_depth(orbit) < SHALLOW * energy:  # The light is then no trap, and something else must hold the particle.
         return
     cloud = scattered(orbit.position, found[0].diagonal()[:3])
-    if (share := _dimming(field, held.position, cloud)) > 2 * DIMMED:
+    share = _dimming(field, held.position, cloud)
+    if share > 2 * DIMMED:
         moving = HeatFlow(field, cloud, steady_t_int(field, cloud))
         if _differs(held, moving):
             yield Caution(

@@ -67,7 +67,8 @@ def placement(joint: Joint) -> dict[str, Any]:
     depth = np.full(frequencies.shape, np.nan)
     for index in np.flatnonzero(stable & (frequencies > 0).all(axis=1)):
         field, centre = orbit.field.alone([index]), orbit.centre[index : index + 1]
-        if (rest := settle(field, centre) if orbit.field.paired else centre) is not None:
+        rest = settle(field, centre) if orbit.field.paired else centre
+        if rest is not None:
             axes = own.vectors[by_axis[index], index]
             depth[index] = depths(field, rest[0], axes, orbit.damping[:, index].mean()) / si.BOLTZMANN
     resolution = 1e-9 * max(abs(orbit.position).max(), 1e-7)
@@ -188,18 +189,21 @@ def quantum_limit(forecast: Forecast) -> Caution:
 
 def verdicts(orbit: Orbit, found: dict[str, Any], index: int) -> Iterator[str]:
     """What is wrong with one particle's confinement, or with the linear picture of it."""
-    if (growth := found["growth_rate"][index]).max() > 0:
+    growth = found["growth_rate"][index]
+    if growth.max() > 0:
         yield Caution(
             f"unstable along {axes_text(growth > 0)}: the motion grows e-fold in {1 / growth.max():.3g} s", VOID
         )
-    if (free := np.isnan(found["equilibrium"][index])).any():
+    free = np.isnan(found["equilibrium"][index])
+    if free.any():
         yield f"nothing confines it along {axes_text(free)}"
     if found["stable"][index] and (found["frequencies"][index] > 0).all() and np.isnan(found["depth"][index]).all():
         yield "the report gives no depth: away from its equilibrium the trap is unstable"
     if "t_kin" not in found or not found["stable"][index]:
         return
     spread = found["rms_displacement"][index]
-    if (shallow := found["depth"][index] < SHALLOW * np.fmin(found["t_secular"], found["t_kin"])[index]).any():
+    shallow = found["depth"][index] < SHALLOW * np.fmin(found["t_secular"], found["t_kin"])[index]
+    if shallow.any():
         yield Caution(f"the trap is under {SHALLOW} kT deep along {axes_text(shallow)}, so it will soon escape", VOID)
     elif (share := anharmonicity(orbit.field.alone([index]), orbit.centre[index], spread**2)) > ANHARMONIC:
         text = f"at its thermal amplitude the force is {share:.0%} off a spring's, so the frequencies will shift"

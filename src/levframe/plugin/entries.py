@@ -95,7 +95,8 @@ def _entry(table: Any, cls: Any) -> Any:
             raise InputError(key, f"unknown key. {choices(key, keys)}")
         field, kind = keys[key]
         with under(key):
-            if spec := field.metadata.get("quantity"):
+            spec = field.metadata.get("quantity")
+            if spec:
                 spec.question(value)
             converts_itself = field.metadata.keys() & {"quantity", "direction", "change_of"}
             given[key] = value if converts_itself else _converter.structure(value, kind)

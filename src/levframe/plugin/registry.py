@@ -84,7 +84,8 @@ class Registry:
             raise ValueError(f"unknown {noun} {name!r}. {choices(name, self.names(family))}{hint}")
         chosen = next((each for each in offers if each.name == "levframe"), offers[0])
         found = chosen.models[family][str(name)]
-        if rivals := ", ".join(each.name for each in offers if each.models[family][str(name)] is not found):
+        rivals = ", ".join(each.name for each in offers if each.models[family][str(name)] is not found)
+        if rivals:
             if chosen.name != "levframe":
                 raise ValueError(f"both {chosen.name} and {rivals} provide the model {name!r}: remove or rename one")
             warnings.warn(f"{rivals} also provides {name!r}; the built-in model is used", PluginWarning, stacklevel=1)

@@ -41,7 +41,8 @@ def dimensions(scenario: Scenario, read: Reader | None = None) -> list[Dimension
                 if covers(path, earlier.path):
                     raise InputError(path, f"overwrites {earlier.path}, whose values would then have no effect")
             found.append(_dimension(scenario, path, given, read))
-    if (size := math.prod(len(each.values) for each in found)) > MOST_POINTS:
+    size = math.prod(len(each.values) for each in found)
+    if size > MOST_POINTS:
         raise InputError("sweep", f"has {size} points; the limit is {MOST_POINTS}")
     return found
 

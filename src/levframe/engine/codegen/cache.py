@@ -154,7 +154,8 @@ def _compile_uncached(cached: Any, signature: tuple[Any, ...], schedule: Schedul
 
 def _blame_a_term(schedule: Schedule) -> None:
     for slot in schedule.slots:
-        if mistake := find_mistake(slot.model, slot.shape, slot.forms):
+        mistake = find_mistake(slot.model, slot.shape, slot.forms)
+        if mistake:
             raise InputError(slot.path, mistake) from None
 
 

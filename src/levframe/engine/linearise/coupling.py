@@ -227,7 +227,8 @@ def links(numbers: np.ndarray, count: int) -> np.ndarray:
 def linear_coupling(orbit: Orbit) -> tuple[Coupling, dict[str, str]]:
     """That of every term whose variables are linear, and by path why each of the others is not."""
     schedule = orbit.field.probe.schedule
-    reasons = {slot.path: reason for slot in schedule.dynamics if (reason := obstacle(schedule, slot))}
+    obstacles = {slot.path: obstacle(schedule, slot) for slot in schedule.dynamics}
+    reasons = {path: reason for path, reason in obstacles.items() if reason}
     while True:
         coupling = Coupling(orbit, tuple(slot for slot in schedule.dynamics if slot.path not in reasons))
         try:

@@ -25,7 +25,8 @@ def responses(probe: Probe, position: np.ndarray, t_int: np.ndarray) -> dict[str
     reading, found = probe.read(*state), dict[str, np.ndarray]()
     for function in CONTRIBUTIONS:
         found |= {f"{path} {function}": values for path, values in reading.by_term(function).items()}
-    if pairs := probe.schedule.having("pair_force"):
+    pairs = probe.schedule.having("pair_force")
+    if pairs:
         few = attrs.evolve(probe, kinds=probe.kinds[:8])
         paths = ", ".join(slot.path for slot in pairs)
         found[f"{paths} force"] = few.read_pairs(0.0, (position + _NUDGES)[:, :8], _NUDGES, t_int[:8])[0]

@@ -64,7 +64,8 @@ def _downhill(field: ForceField, position: np.ndarray, step: np.ndarray) -> tupl
     held = field.held(places[:, None])
     inside = (held | ~held[0]).all(axis=1)
     push = (field.secular_force(places) * step).sum(axis=(1, 2))
-    if (going := inside & (push > 0)).all():
+    going = inside & (push > 0)
+    if going.all():
         return 1.0, False
     stop = max(int(going.argmin()), 1)
     if not inside[stop] or not push[stop] < push[stop - 1]:
@@ -76,7 +77,8 @@ def toppled(field: ForceField, position: np.ndarray) -> np.ndarray | None:
     """Positions a little way down from a saddle of the pseudopotential, or None if this is not one."""
     stiffness = secular_stiffness(field, position)
     squares, vectors = np.linalg.eigh(stiffness + stiffness.T)
-    if not (falling := squares < -1e-7 * abs(squares).max()).any():
+    falling = squares < -1e-7 * abs(squares).max()
+    if not falling.any():
         return None
     # A fixed, irregular mixture of the falling directions, which keeps no symmetry and no dependence on their basis.
     mixture = np.sin(np.arange(1.0, len(squares) + 1) ** 2)

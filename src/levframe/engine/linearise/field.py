@@ -160,7 +160,8 @@ class ForceField:
         if self.paired and acting:
             every = np.transpose(np.triu_indices(count, 1))
             for both in itertools.combinations_with_replacement(np.unique(kinds), 2):
-                if len(pairs := every[(kinds[every] == both).all(axis=1)]):
+                pairs = every[(kinds[every] == both).all(axis=1)]
+                if len(pairs):
                     parts = self._pair_parts(pairs, position, velocity, by_velocity)
                     for a, b in itertools.product(range(2), repeat=2):
                         cells: Any = slice(None), pairs[:, a], pairs[:, b]

@@ -24,7 +24,8 @@ def crossing(power: Callable[[np.ndarray], np.ndarray], start: float, end: float
     for points in (_GRID, 64, 64):
         grid = np.geomspace(start, end, points)
         values = power(grid)
-        if not (lost := values * np.sign(values[0]) <= 0).any():
+        lost = values * np.sign(values[0]) <= 0
+        if not lost.any():
             return math.nan
         first = max(int(lost.argmax()), 1)
         (start, end), (before, after) = grid[first - 1 : first + 1], values[first - 1 : first + 1]

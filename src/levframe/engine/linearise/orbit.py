@@ -188,7 +188,8 @@ def find_orbit(field: ForceField, start: np.ndarray) -> Orbit | None:
                 break
             if field.paired and field.phases(8) * rest.size > _MOST_UNKNOWNS:
                 raise TooLarge(f"{len(rest)} particles that leave the axis of a driven trap are too many")
-            if (rest := settle(field, rest)) is not None:
+            rest = settle(field, rest)
+            if rest is not None:
                 # Micromotion decides the soft modes of a crystal, such as its rotation, so the descent goes on with it.
                 rough = _newton(field, field.spread(rest, 3), descend=field.has_pair_force)
                 orbit = rough and refine(field, rough.position)

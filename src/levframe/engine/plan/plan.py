@@ -45,7 +45,8 @@ class Plan:
     def __init__(self, scenario: Scenario, begun: Begun | None = None) -> None:
         self.integrator = integrator_of(scenario)
         self.format_1 = bool(begun and begun.format_1)
-        if (count := sum(particle.count for particle in scenario.particles.values())) > MOST_PARTICLES:
+        count = sum(particle.count for particle in scenario.particles.values())
+        if count > MOST_PARTICLES:
             name = max(scenario.particles, key=lambda name: scenario.particles[name].count)
             raise InputError(
                 f"particles.{name}.count", f"{count} particles are too many; the limit is {MOST_PARTICLES}"

@@ -197,7 +197,7 @@ def _beyond_material(particle: Particle, coldest: float, hottest: float) -> Iter
     if hottest > limit:
         yield Caution(
             f"T_int reaches {hottest:.4g} K, and {name} melts or changes phase by {limit:.4g} K; "
-            "its properties and its mass are kept as they were",
+            "the run goes on with the properties of the cold solid",
             VOID,
         )
     if coldest < min(_COLD, 0.99 * hottest) and particle.specific_heat == particle.defaults.specific_heat:

@@ -110,7 +110,8 @@ def _pair_rate(probe: Probe, positions: np.ndarray, t_int: np.ndarray) -> float:
     for _ in range(4):
         (ahead, behind), _ = probe.read_pairs(0.0, positions + size * np.array([shift, -shift]), np.zeros(3), t_int)
         shift = (ahead - behind) / (2 * size * probe.row("mass")[:, None])
-        if (squared := _largest(shift)) == 0:
+        squared = _largest(shift)
+        if squared == 0:
             break
         shift /= squared
     return math.sqrt(squared)

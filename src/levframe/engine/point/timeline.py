@@ -44,7 +44,8 @@ def timeline(
     for start, stop in itertools.pairwise([*edges, None]):
         assert start is not None
         first = constants(start, False)
-        if stop is None or np.array_equal(first, last := constants(stop, True), equal_nan=True):
+        last = first if stop is None else constants(stop, True)
+        if stop is None or np.array_equal(first, last, equal_nan=True):
             pieces.append(Piece(start, first, None, True))
             continue
         for piece in _halved(constants, arrays, start, stop, first, last, 0):

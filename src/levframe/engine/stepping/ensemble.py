@@ -273,7 +273,8 @@ class Ensemble:
         for name in snapshot.keys() & set(self.layout.state_rows):
             self._lanes[name] = snapshot[name]
         for index, slot in enumerate(self.layout.delayed):
-            if (saved := snapshot.get(f"line__{slot.name}")) is not None:
+            saved = snapshot.get(f"line__{slot.name}")
+            if saved is not None:
                 ages = self._ages()[: saved.shape[-1] // 3]
                 lines = self._lanes.spread(np.asarray(saved)[..., : 3 * ages.size])
                 self._line(index)[:, :, ages] = lines.reshape(*lines.shape[:2], ages.size, 3, self.layout.lanes)

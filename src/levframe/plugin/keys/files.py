@@ -27,7 +27,8 @@ class DataFile:
         try:
             if not path.is_file():
                 raise ValueError(f"there is no file {path}")
-            if (size := path.stat().st_size) > SIZE_LIMIT:
+            size = path.stat().st_size
+            if size > SIZE_LIMIT:
                 raise ValueError(f"{path} has {size / 2**20:.0f} MiB; the limit is {SIZE_LIMIT // 2**20} MiB")
             return cls(str(path), path.read_bytes())
         except OSError as error:

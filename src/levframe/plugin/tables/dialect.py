@@ -55,7 +55,8 @@ class Dialect:
         if not _NUMBERS[self.decimal].fullmatch(cell):
             if cell.casefold() in MISSING:
                 return math.nan
-            if grouped := _GROUPED[self.decimal].fullmatch(cell):
+            grouped = _GROUPED[self.decimal].fullmatch(cell)
+            if grouped:
                 if not (self.stated or grouped[1] or not set(cell) & set(".,")):
                     return None
                 cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)

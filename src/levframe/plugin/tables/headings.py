@@ -60,7 +60,8 @@ def split_factor(unit: str) -> tuple[float, str]:
 
 def as_unit(cell: str) -> str | None:
     """The unit, if that is all that the cell holds."""
-    if (match := _BRACKETED.fullmatch(cell)) and not match[1]:
+    match = _BRACKETED.fullmatch(cell)
+    if match and not match[1]:
         return _known(match[2]) or match[2].strip()
     return _known(cell) or (cell if _FACTOR.fullmatch(_normal(cell)) and _known(split_factor(cell)[1]) else None)
 

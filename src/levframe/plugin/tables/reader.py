@@ -34,7 +34,8 @@ def read_table(file: DataFile, *, sheet: str | int | None = None, decimal: Liter
     lines, delimiters = _lines(file, name, sheet)
     step = max(1, len(lines) // max(10, min(300, 100_000 * len(lines) // (sum(map(len, lines)) + 1))))
     sample = lines[::step]
-    if not (shape := Shape.of(sample, detect(sample, decimal, delimiters))):
+    shape = Shape.of(sample, detect(sample, decimal, delimiters))
+    if not shape:
         sample = [line for line in lines[:100_000] if re.search(r"\d[^\d]+\d", line[:200])][:300]
         shape = Shape.of(sample, detect(sample, decimal, delimiters))
     first = next((i for i, line in enumerate(lines) if shape and shape.fits(line, 2)), None)
@@ -90,11 +91,13 @@ def _lines(file: DataFile, name: str, sheet: str | int | None) -> tuple[list[str
         return lines, ("\t",) if any("\t" in line for line in lines) else _DELIMITERS
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV")
-    if (count := max(map(file.content.count, (b"\n", b"\r")))) > LINE_LIMIT:
+    count = max(map(file.content.count, (b"\n", b"\r")))
+    if count > LINE_LIMIT:
         raise ValueError(f"{name} has {count:,} lines; the limit is {LINE_LIMIT:,}")
     text = file.text.rstrip("\0\x1a")
     lines = _without_padding(text, name) if "\0" in text else text.split("\n")
-    if len(longest := max(lines, key=len)) > LINE_LENGTH_LIMIT:
+    longest = max(lines, key=len)
+    if len(longest) > LINE_LENGTH_LIMIT:
         place = f"{name}, line {lines.index(longest) + 1}"
         raise ValueError(f"{place}: has {len(longest):,} characters; the limit is {LINE_LENGTH_LIMIT:,}")
     return lines, _DELIMITERS
@@ -181,7 +184,8 @@ def _body(
             row += [nan] * (width - len(row))
         if row is None or len(row) != width:
             texts = dialect.data_cells(line)
-            if again := _another_header(line, texts, shape, headings):
+            again = _another_header(line, texts, shape, headings)
+            if again:
                 sections.append((len(numbers), again))
             if again or not texts:
                 continue
@@ -189,7 +193,8 @@ def _body(
         cells.extend(row)
         numbers.append(i + 1)
     values, line_numbers = np.frombuffer(cells).reshape(-1, width), np.frombuffer(numbers, dtype=np.int64)
-    if (infinite := (abs(values) > 1e300).any(axis=1)).any():  # Some programs write infinity as the largest float.
+    infinite = (abs(values) > 1e300).any(axis=1)
+    if infinite.any():  # Some programs write infinity as the largest float.
         raise ValueError(f"{name}, line {line_numbers[infinite.argmax()]}: holds an infinite number")
     if any(section != headings for _, section in sections):
         headings = list(dict.fromkeys(heading for _, section in sections for heading in section))

@@ -58,7 +58,8 @@ class Table:
 
     def column(self, index: int, unit: str, written_in: str | None = None) -> np.ndarray:
         """A column converted to `unit`. `written_in` overrides the file's own unit, which may carry a power of ten."""
-        if not (given := written_in or self.units[index]):
+        given = written_in or self.units[index]
+        if not given:
             raise ValueError(f"{self.label(index)} states no unit")
         factor, bare = split_factor(given)
         if unit and not bare:

@@ -124,7 +124,8 @@ class FixedBaths:
             return remember((self, seconds), lambda: self._direct(0.0, 0.0, seconds / count).repeated(count))
         phase, turns = self.forces.phase(start), per_step * (Fraction(stop) - Fraction(start))
         many = min(turns.denominator, (self.stop - self.start) / (stop - start)) > 3 * self._nodes
-        if many and self.start < start and stop < self.stop and (table := self._table(turns, remember)):
+        table = self._table(turns, remember) if many and self.start < start and stop < self.stop else None
+        if table:
             return Propagator(*(part(float(phase)) for part in table))
         return self._periodic(phase, turns, remember)
 

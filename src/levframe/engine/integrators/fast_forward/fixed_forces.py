@@ -159,7 +159,8 @@ def _frame(step: float, orbit: Orbit, blocks: np.ndarray | None) -> Frame:
     if blocks is not None:
         linked = np.zeros((blocks.size, blocks.size))
         linked[blocks[:, :, None], blocks[:, None]] = 1.0
-        if not np.array_equal(wider := partition(linked, *orbit.jacobians), blocks):
+        wider = partition(linked, *orbit.jacobians)
+        if not np.array_equal(wider, blocks):
             raise Recoupled(wider)
     return Frame(step, orbit, orbit.blocks if blocks is None else blocks)
 
@@ -196,7 +197,8 @@ def _fixed_until(stage: ProtocolStage, first: Frame, stop: float, drift: Any = 0
     frames = [first]
     for step in ((first.step + stop) / 2, stop):
         guess = frames[-1].orbit.position + drift * (step - frames[-1].step)
-        if (orbit := refine(stage.field(step), guess)) is None:
+        orbit = refine(stage.field(step), guess)
+        if orbit is None:
             return None
         frames.append(_frame(step, orbit, first.blocks))
     return FixedForces(stage, first.step, stop, tuple(frames))
@@ -205,7 +207,8 @@ def _fixed_until(stage: ProtocolStage, first: Frame, stop: float, drift: Any = 0
 def _ramp(stage: ProtocolStage, first: Frame) -> Iterator[FixedForces]:
     """The first part is short and each predicts the next, so that a particle stays in its own well of a lattice."""
     whole, fastest = stage.stop - stage.start, float(abs(first.orbit.velocity).max())
-    if overview := _fixed_until(stage, first, stage.stop):
+    overview = _fixed_until(stage, first, stage.stop)
+    if overview:
         fastest = max(fastest, float(abs(overview.frames[2].orbit.velocity).max()))
         stays = np.ptp([frame.orbit.centre for frame in overview.frames], axis=0).max() < 1e-9
         if stays and overview.coarseness(fastest) == math.inf:
@@ -222,6 +225,7 @@ def _ramp(stage: ProtocolStage, first: Frame) -> Iterator[FixedForces]:
             if stop == stage.stop:
                 return
             first, drift = forces.frames[2], (forces.frames[2].orbit.centre - first.orbit.centre) / size
-        if (size := size * float(np.clip(0.9 / max(coarseness, 1e-3), 0.1, 4.0))) < 1e-7 * whole:
+        size = size * float(np.clip(0.9 / max(coarseness, 1e-3), 0.1, 4.0))
+        if size < 1e-7 * whole:
             break
     raise refusal("protocol", f"near t = {first.step * stage.dt:.4g} s a ramp meets a resonance, or loses its trap")

@@ -24,7 +24,8 @@ def _evened(frame: np.ndarray, free: Floquet) -> np.ndarray:
 
     That rate is held fixed in parts of a ramp. If it oscillated, parts of about one period would rectify their error.
     """
-    if not (frequency := free.system.frequency):
+    frequency = free.system.frequency
+    if not frequency:
         return frame
     rotation = np.linalg.solve(frame, free.system.drift(free.turns) @ frame - derivative(frame, frequency, 1))
     wobble = derivative(rotation - transposed(rotation), frequency, -1) / 2
@@ -68,7 +69,8 @@ class Frame:
     @functools.cached_property
     def compliance(self) -> np.ndarray:
         """The variance of position for a unit of action, 1/mω, of shape (particle, axis); 0 if there is none."""
-        if (unit := self.unit_covariance) is None:
+        unit = self.unit_covariance
+        if unit is None:
             return np.zeros(self.orbit.centre.shape)
         return from_state(np.einsum("tbii->bi", unit) / len(unit), self.blocks)[0]
 
