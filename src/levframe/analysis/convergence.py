@@ -115,8 +115,15 @@ def check_convergence(
                     f"a run that ends, at {step:.4g} s", math.nan, math.nan, math.nan, math.nan, "changed"
                 )
                 return Convergence(dt, tolerance, (failed,), plan.replicas)
-    pairs = list(found[0].beside(found[1]))
-    rows = (_compare(*pair, tolerance, _CHANCE / len(pairs)) for pair in pairs)
+    wanders = any(map(plan.points[0].schedule.having, ("jump", "diffusion")))
+    pairs = list(found[0].beside(found[1], wanders))
+    rows = []
+    for name, coarse, fine in pairs:
+        row = _compare(name, coarse, fine, tolerance, _CHANCE / len(pairs))
+        # The variables take another path in each run, and only the scatter of replicas tells what that does.
+        if wanders and row.verdict == "changed" and (plan.replicas < BATCHES or not fine.scatter.size):
+            row = attrs.evolve(row, verdict="unclear")
+        rows.append(row)
     return Convergence(dt, tolerance, tuple(rows), plan.replicas)
 
 

@@ -18,13 +18,18 @@ from levframe.engine.linearise.floquet import Floquet
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.steady import covariance
 from levframe.engine.point import Point
+from levframe.engine.point.probe import Probe
 from levframe.plugin import si
 
 _LEAST_DAMPING = 1e-6  # As a share of the drive's frequency; less changes nothing.
 
 
 def field_with(point: Point, constants: np.ndarray) -> ForceField:
-    probe, t_int = point.probe(constants), ForceField.of(point).t_int
+    return field_of(point, point.probe(constants))
+
+
+def field_of(point: Point, probe: Probe) -> ForceField:
+    t_int = ForceField.of(point).t_int
     return ForceField(probe, Cycle.of(tones([probe], point.positions, t_int)), t_int)
 
 

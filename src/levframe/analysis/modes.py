@@ -11,8 +11,8 @@ import xarray as xr
 from levframe.plugin import InputError, ValidityWarning
 
 from .origin import swept
-from .oscillator import fit_spectrum
-from .prediction import FARTHEST_ALIAS, is_undersampled, predicted_frame
+from .oscillator import OscillatorFit, fit_spectrum
+from .prediction import BROADENING, FARTHEST_ALIAS, is_undersampled, predicted_frame, wandering
 from .signal import Signal
 from .spectrum import SHORTEST_SEGMENT, psd
 
@@ -46,11 +46,25 @@ def normal_modes(data: Any, sample_rate: float | str | None = None) -> xr.Datase
             f"{odd} of the {len(fits)} modes are not steady, linear oscillators, so their error bars are too small"
         )
         warnings.warn(message, ValidityWarning, stacklevel=2)
+    if isinstance(data, xr.Dataset):
+        _warn_of_wandering(data, fits)
     found: dict[str, Any] = {
         name: ("mode", [getattr(fit, name) for fit in fits], {"units": unit}) for name, unit in _FITTED.items()
     }
     found["shape"] = ("mode", *frame.dims), shapes.reshape(-1, *frame.shape), {"units": "1"}
     return xr.Dataset(found, frame.coords).sortby("frequency").assign_coords(mode=np.arange(len(fits)))
+
+
+def _warn_of_wandering(result: xr.Dataset, fits: list[OscillatorFit]) -> None:
+    widths = np.array([fit.damping for fit in sorted(fits, key=lambda fit: fit.frequency)]) / math.tau
+    narrowest = max(widths.min(), 1e-9)
+    for each, shifts in wandering(result, 1 / (math.tau * narrowest)).items():
+        if (shifts > BROADENING * (widths if widths.size == shifts.size else narrowest)).any():
+            message = (
+                f"{each.words}, which moves a mode by {shifts.max():.2g} Hz rms. The frequencies are means, and "
+                "`damping` includes that broadening: select one replica, and a time in which it holds still"
+            )
+            warnings.warn(message, ValidityWarning, stacklevel=3)
 
 
 def _flat(signal: Signal, rows: slice) -> np.ndarray:

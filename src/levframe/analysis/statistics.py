@@ -69,14 +69,14 @@ class Summary:
             means |= _means(one, whose, 1 if replicas >= BATCHES else BATCHES)
         return cls(means, _spectra(late.isel(particle=0)) if resolved and late.sizes["time"] >= 128 else {})
 
-    def beside(self, other: "Summary") -> Iterator[tuple[str, Statistic, Statistic]]:
-        """The quantities that both runs have."""
+    def beside(self, other: "Summary", wanders: bool = False) -> Iterator[tuple[str, Statistic, Statistic]]:
+        """The quantities that both runs have. `wanders` says that chance moves the lines, as a charge's jumps do."""
         for name, mean in self.means.items():
             twin = other.means[name]
             if mean and twin:
                 yield name, mean, twin
         for axis, spectra in self.spectra.items():
-            lines = _lines(spectra, other.spectra[axis])
+            lines = _lines(spectra, other.spectra[axis], wanders)
             if lines:
                 yield f"frequency {axis} (Hz)", lines[0], lines[1]
 
@@ -124,12 +124,12 @@ def _fit(spectrum: xr.DataArray, like: OscillatorFit | None = None) -> Oscillato
     return fit if like or fit.damping < fit.frequency else None
 
 
-def _lines(coarse: list[xr.DataArray], fine: list[xr.DataArray]) -> list[Statistic]:
+def _lines(coarse: list[xr.DataArray], fine: list[xr.DataArray], wanders: bool) -> list[Statistic]:
     """The fitted frequency in each run, or nothing."""
     fits = [fit for fit in (_fit(coarse[0]), _fit(fine[0])) if fit]
     if len(fits) < 2:
         return []
-    if all(fit.consistent for fit in fits):
+    if all(fit.consistent for fit in fits) and not (wanders and len(coarse) > 1):
         return [Statistic(fit.frequency, fit.frequency, error=fit.frequency_error) for fit in fits]
     # A line of another shape has a centre that is known only to a part of its width.
     errors = [max(fit.frequency_error, fit.damping / math.tau / 4) for fit in fits]

@@ -1,8 +1,9 @@
-"""A run at a glance: trajectory, spectrum, temperatures and heat."""
+"""A run at a glance: trajectory, spectrum, temperatures, heat and the dynamics' variables."""
 
+import functools
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from levframe.engine import INTEGRATORS
 from levframe.plugin import InputError
@@ -28,6 +30,7 @@ from .sources import Result, names_of, one_point, only
 _COLUMNS = 900  # Bins of a trajectory: about one for each pixel.
 _BINS = 200
 _MOST_PARTICLES = 6
+_ACROSS, _MOST_VARIABLES = 3, 9  # Panels of the dynamics' variables.
 _SETTLING = 0.2  # The share of the time after the last change that the spectrum leaves out.
 _HEAT_COLOURS = {"heat_laser": style.RED, "heat_gas": style.BLUE, "heat_radiation": style.PINK}
 
@@ -46,7 +49,8 @@ class _Overview:
         self.scale, self.unit = style.prefixed("s", self.span)
         self.moves = INTEGRATORS[settings(result).get("run", {}).get("integrator", "baoab")].moves
         self.origin = None
-        if self.moves and result.sizes["time"] and {"position", "velocity", "t_kin"} & set(result.data_vars):
+        motion = self.moves and {"position", "velocity", "t_kin"} & set(result.data_vars)
+        if result.sizes["time"] and (motion or any(str(name).startswith("dynamics_") for name in result.data_vars)):
             try:
                 self.origin = Origin.of(result)
             except InputError as error:
@@ -60,24 +64,32 @@ class _Overview:
         below += [self.internal] * ("t_int" in result)
         below += [self.heat] * any(str(name).startswith("heat_") for name in result.data_vars)
         above = self.moves and "position" in result
-        if not (above or below):
+        variables = [str(name) for name in result.data_vars if str(name).startswith("dynamics_")]
+        drawn = [functools.partial(self.variable, name=name) for name in variables[:_MOST_VARIABLES]]
+        if not (above or below or drawn):
             timed = [name for name, each in result.data_vars.items() if {"time", "particle"} <= set(each.coords)]
             below = [lambda axes, name=name: self.other(axes, name) for name in timed[:3]]  # type: ignore[misc]
-        if not result.sizes["time"] or not (above or below):
+        lines: list[Sequence[Callable[[Axes], None]]] = [below] * bool(below)
+        lines += (drawn[first : first + _ACROSS] for first in range(0, len(drawn), _ACROSS))
+        if not result.sizes["time"] or not (above or lines):
             figure = style.sheet(style.NARROW, 2)
             style.blank(style.panel(figure, 111), "Nothing to plot" if result.sizes["time"] else "No samples yet")
         else:
-            heights = [2.75] * above + [2.0 if above else 2.5] * bool(below)
-            figure = style.sheet(style.WIDE if above or len(below) > 1 else style.NARROW, sum(heights))
+            heights = [2.75] * above + [2.0 if above or len(lines) > 1 else 2.5] * len(lines)
+            figure = style.sheet(style.WIDE if above or max(map(len, lines)) > 1 else style.NARROW, sum(heights))
             rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
             if above:
                 letters = np.atleast_1d(result["axis"].values).tolist()
                 grid = rows[0].add_gridspec(len(letters), 2, width_ratios=[1, 1.08], hspace=0, wspace=0.04)
                 self.trajectory([style.panel(rows[0], grid[row, 0]) for row in range(len(letters))], letters)
                 self.spectrum(style.panel(rows[0], grid[:, 1], "Spectrum"))
-            for draw, place in zip(below, rows[-1].add_gridspec(1, max(len(below), 1), wspace=0.04), strict=False):
-                draw(style.panel(rows[-1], place))
-        if notes := self.notes():
+            for row, panels in zip(rows[int(above) :], lines, strict=True):
+                for draw, place in zip(panels, row.add_gridspec(1, len(panels), wspace=0.04), strict=True):
+                    draw(style.panel(row, place))
+        notes = self.notes()
+        if len(variables) > len(drawn):
+            notes.append(f"{len(drawn)} of {len(variables)} variables of the dynamics")
+        if notes:
             figure.suptitle("; ".join(notes), x=0.995, ha="right", size=style.SMALL, color=style.RED)
         return figure
 
@@ -189,9 +201,7 @@ class _Overview:
             )
         except InputError:
             slow = None
-        if slow is not None and (
-            slow.isnull().all() or (kinetic is not None and any("stray" in each for each in doubts))
-        ):
+        if slow is not None and (slow.isnull().all() or (kinetic is not None and any(map(_is_grave, doubts)))):
             slow = None
         main = slow if slow is not None else kinetic
         if main is None and "t_com" not in self.result:
@@ -261,6 +271,52 @@ class _Overview:
         axes.set_ylim(low, high + 0.2 * (high - low) * -(-len(names) // 3))
         style.legend(axes, ncols=3, loc="upper center", handlelength=0.9, columnspacing=0.7, handletextpad=0.35)
 
+    def variable(self, axes: Axes, name: str) -> None:
+        """A variable of a `Dynamics` in the first replica, within the range of all. Whole numbers make steps."""
+        values, few = only(self.result[name], self.selection), self.few()
+        first = only(self.result[name], few if len(few) < len(self.chosen) else self.selection)
+        first = first.isel(replica=0, missing_dims="ignore")
+        length = first.sizes["time"]
+        count = _COLUMNS if length > 2 * _COLUMNS else length
+        bins = envelope(Signal.of(first), count)
+        everyone = envelope(Signal.of(values), count, ("replica", "particle", "axis"))
+        if "axis" in bins.dims:
+            letters = bins["axis"].values.tolist()
+            curves = [(only(bins, 0).sel(axis=each), style.AXIS_COLOURS[each], f"${each}$") for each in letters]
+        elif all(only(bins, 0)["mean"].variable.equals(only(bins, n)["mean"].variable) for n in range(len(few))):
+            curves = [(only(bins, 0), style.BLUE, "")]
+        else:
+            names = [style.plain(self.names[index], 20) for index in few]
+            curves = [(only(bins, n), colour, names[n]) for n, colour in enumerate(style.colours(len(few)))]
+        scale, unit = style.prefixed(str(values.attrs.get("units", "")), everyone["low"], everyone["high"])
+        ends = np.nan_to_num([bins["low"].values, bins["high"].values])
+        whole = scale == 1 and bool((ends == ends.round()).all())
+        replicas = self.result.sizes.get("replica", 1)
+        if replicas > 1:
+            self.band(axes, everyone, scale, color=style.FAINT, lw=0, step="post" if whole else None)
+            style.remark(axes, f"first of {replicas}")
+        for own, colour, label in curves:
+            if count < length:
+                self.band(axes, own, scale, color=colour, lw=0.8, alpha=0.85, label=label)
+            else:
+                joined = "steps-post" if whole else "default"
+                self.line(axes, own["mean"], scale, color=colour, lw=0.8, drawstyle=joined, label=label)
+        title, label = self.words_for(name)
+        self.against_time(axes, style.plain(title, 24), style.plain(label, 24), unit.replace("$", ""))
+        if whole:
+            axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        style.legend(axes, ncols=3)
+
+    def words_for(self, name: str) -> tuple[str, str]:
+        """The term that owns a variable, and the variable's own name or the key that it drives."""
+        terms = [each for each in settings(self.result).get("dynamics", ()) if name.startswith(f"dynamics_{each}_")]
+        term = max(terms, key=len, default="")
+        label = name.removeprefix(f"dynamics_{term}_")
+        for variable in self.origin.point.schedule.variables if self.origin else ():
+            if variable.name == name and variable.key:
+                label = variable.key.partition(".")[2]
+        return term, label
+
     def other(self, axes: Axes, name: Any) -> None:
         signal = _without_the_lost(Signal.of(only(self.result[name], self.selection)))
         bins = envelope(signal, _BINS * 2, ("replica", "particle", "axis"))
@@ -268,6 +324,11 @@ class _Overview:
         self.band(axes, bins, scale, color=style.BLUE, alpha=0.2, lw=0)
         self.line(axes, bins["mean"], scale, color=style.BLUE)
         self.against_time(axes, "", style.plain(name), style.plain(unit))
+
+
+def _is_grave(doubt: str) -> bool:
+    """Whether the kinetic temperature is to be drawn in place of a secular one with this doubt."""
+    return "stray" in doubt or doubt.startswith("dynamics.")
 
 
 def _without_the_lost(signal: Signal) -> Signal:

@@ -14,7 +14,7 @@ from levframe.plugin import InputError
 from ..amounts import amount
 from ..micromotion import SecularFrame
 from ..oscillator import OscillatorFit, fit_spectrum
-from ..prediction import FARTHEST_ALIAS, is_undersampled, predicted_frame
+from ..prediction import BROADENING, FARTHEST_ALIAS, is_undersampled, predicted_frame, wandering
 from ..signal import Signal
 from ..spectrum import SHORTEST_SEGMENT, psd, segment_length, welch
 from . import style
@@ -106,7 +106,23 @@ def result_lines(result: xr.Dataset, particle: int, frame: SecularFrame | None) 
             aliased = is_undersampled(one.sel(axis=[letter]) if "axis" in one.dims else one)
             fit = None if aliased or len(names_of(result)) > 1 else _fitted(spectrum)
         lines.append(Line(f"${letter}$", style.AXIS_COLOURS[letter], spectrum, fit, "aliased" * aliased))
-    return lines
+    return _with_broadening(lines, result, frame) if frame is not None and whole else lines
+
+
+def _with_broadening(lines: list[Line], result: xr.Dataset, frame: SecularFrame) -> list[Line]:
+    """Note each line whose width is in part the wandering of its frequency, as when the charge jumps."""
+    slowest = min((line.fit.damping for line in lines if line.fit), default=0.0)
+    shifts = list(wandering(result, 1 / slowest).values()) if slowest > 0 else []
+    if not shifts:
+        return lines
+    noted, total = [], np.linalg.norm(shifts, axis=0)
+    for line in lines:
+        if line.fit:
+            shift = total[abs(frame.modes.frequencies - line.fit.frequency).argmin()]
+            if shift > BROADENING * line.fit.damping / math.tau:
+                line = attrs.evolve(line, note=", ".join(filter(None, [line.note, "broadened"])))
+        noted.append(line)
+    return noted
 
 
 def _predicted_fit(spectrum: xr.DataArray, modes: np.ndarray, parts: np.ndarray) -> tuple[OscillatorFit | None, bool]:
