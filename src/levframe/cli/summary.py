@@ -9,6 +9,7 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.engine.linearise import ForceField
+from levframe.engine.schedule import Schedule
 from levframe.forecast.comparison import printed_window, scatter
 from levframe.forecast.settling import ON_ITS_WAY
 from levframe.plugin import si
@@ -41,8 +42,15 @@ def summary(job: Job, name: str) -> Iterator[str]:
         yield f"Kinetic temperatures, with any micromotion, from t = {since:.3g} s on; T_int at the end."
         spread = "the standard error" if plan.replicas > 3 else "the scatter that so short a run must have"
         yield f"Means over the particles that were not lost, ± {spread}."
+        random = dict.fromkeys(path for point in plan.points for path in _random_terms(point.schedule))
+        if random and plan.replicas <= 3:
+            yield f"Chance in {', '.join(random)} may add to that: four replicas or more would show it."
     if any(ON_ITS_WAY in message for message in store.attributes["warnings"]):
         yield "Not all of these temperatures have settled: a warning gives the steady value, and the time it needs."
+
+
+def _random_terms(schedule: Schedule) -> list[str]:
+    return [slot.path for name in ("jump", "diffusion") for slot in schedule.having(name)]
 
 
 def _some(count: int, noun: str) -> str:
@@ -115,6 +123,8 @@ def _chance(plan: Plan, index: int, kind: int, seconds: float) -> dict[str, tupl
     forgotten = np.ones(3) if began_steady else -np.expm1(-damping * (end - seconds / 2 - point.times[stage]))
     steady = noise / (4 * field.mass[0] * si.BOLTZMANN * damping)
     thermal = steady * forgotten + list(point.setups[0].particles.values())[kind].t_com * (1 - forgotten)
+    if _random_terms(point.schedule):  # Their noise heats too, so no part of the mean is known to be driven motion.
+        thermal = np.full(3, math.inf)
     shares = scatter(damping, seconds)
     found = {f"T_{axis} (K)": (float(thermal[n]), float(shares[n])) for n, axis in enumerate("xyz")}
     return found | {"T_com (K)": (float(thermal.mean()), float(np.linalg.norm(shares)) / 3)}
@@ -130,5 +140,6 @@ def _mean(values: np.ndarray, kept: np.ndarray, chance: tuple[float, float] | No
         error = replicas.std(ddof=1) / math.sqrt(replicas.size)
     else:  # Thermal motion also beats with any driven motion, which is the rest of the mean.
         thermal, share = chance or (0.0, 0.0)
+        thermal = mean if math.isinf(thermal) else thermal
         error = share * math.sqrt(thermal * max(thermal, 2 * mean - thermal) / kept.sum())
     return f"{mean:.4g}" + (f" ± {float(f'{error:.2g}'):g}" if error > 1e-4 * abs(mean) else "")
