@@ -184,6 +184,21 @@ def test_a_bad_value_is_marked_as_text_and_the_run_goes_on(lab):
     lab.page.locator(".bad").wait_for(state="detached")
 
 
+def test_a_charge_that_jumps_is_charted_and_outlasts_an_edit(lab, paul):
+    tables = {**paul, "dynamics": {"jumps": {"model": "charging", "gain": 2000, "loss": 500}}}
+    lab.open("charging", tables)
+    lab.page.get_by_role("tab", name="Dynamics").click()
+    lab.wait("v.variable.lines[0].values.at(-1) > 304")
+    lab.type("dynamics.jumps.loss", "0")
+    lab.wait("v.status.log.includes('loss = 0')")
+    lab.frames(10)
+    assert np.diff(lab.value("v.variable.lines[0].values")).min() >= -2
+    lab.press("add dynamics")
+    lab.pick("fluctuation")
+    lab.choose("dynamics.fluctuation.key", "forces.trap.r0")
+    lab.page.get_by_placeholder("(mm)", exact=True).wait_for()
+
+
 def test_swapping_the_radiation_model(lab):
     bead = {"material": "silica", "radius": "100 nm", "t_int": "600 K"}
     tables = {

@@ -17,6 +17,7 @@ from levframe.scenario import Scenario
 from .live.experiment import Experiment
 from .live.notation import shown
 from .live.sweeping import Sweep
+from .live.variables import strayed
 from .views import design, scene, signals
 from .views.chart import empty
 
@@ -35,6 +36,8 @@ class Controls:
     particle: int = 0
     span: int = 1024
     """Samples in the trace of positions."""
+    variable: str = ""
+    """The array of a `Dynamics` that is charted."""
     outcome: str = "t_kin"
     log_sweep: bool = False
 
@@ -88,6 +91,8 @@ class Display:
                 "heat": signals.heat(experiment, particle),
                 "readings": signals.readings(experiment, particle),
             }
+        if ticks % _TREND_TICKS == 0 and self._stale("variable", *moment, self.controls.variable):
+            views["variable"] = signals.variable(experiment, self.controls.variable, particle)
         self.publish(views)
         if ticks % _SLOW_TICKS == 0:
             self.publish(self._slow_views(experiment, sweep, particle))
@@ -95,7 +100,7 @@ class Display:
                 self.publish({"spectrum": signals.spectrum(experiment, particle)})
 
     def _slow_views(self, experiment: Experiment, sweep: Sweep | None, particle: int) -> dict[str, Any]:
-        present, controls = experiment.present, self.controls
+        present, controls = experiment.as_driven(particle), self.controls
         views: dict[str, Any] = {"apparatus": scene.apparatus(present)}
         t_int = float(f"{experiment.live_run.latest['t_int'][0, 0, particle]:.4g}")
         if t_int > 0 and self._stale("spectra", present, t_int, particle):
@@ -148,13 +153,17 @@ class Display:
         if len(lost) > 3:
             alarm += " and more"
         if experiment.failed:
-            alarm = "Stopped: the state is not finite. The motion is unstable, or run.dt is too large"
+            why = (
+                strayed(live_run.ensemble) or "the state is not finite. The motion is unstable, or run.dt is too large"
+            )
+            alarm = f"Stopped: {why}"
         planned = [time for time in experiment.planned if time > experiment.time]
         behind = self.controls.running and self.achieved < 0.9
         dt, interval = shown(live_run.group.dt, "s", 4), shown(live_run.plan.interval, "s", 4)
-        caveat = ""
-        if experiment.caveats:
+        caveat, caveats = "", experiment.caveats
+        if caveats:
             caveat = "The replay begins later" if experiment.origin else "The replay is not exact"
+            caveat = "The replay is another run" if live_run.carried else caveat
         return {
             "alarm": self.trouble or alarm,
             "pace": f"{shown(self.controls.pace, 's', 2)}/s",
@@ -163,6 +172,6 @@ class Display:
             "planned": f"The protocol next acts at {shown(min(planned), 's', 4)}" if planned else "",
             "recording": f"{recording.path.name}, {size(recording.size)}" if recording else "",
             "log": "\n".join(f"{shown(at, 's', 5):>11}   {text}" for at, text in reversed(experiment.log)),
-            "caveats": "\n".join(experiment.caveats),
+            "caveats": "\n".join(caveats),
             "caveat": caveat,
         }

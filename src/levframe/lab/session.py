@@ -36,6 +36,8 @@ class Session:
         self.present: Scenario | None = None
         """The experiment's values, as of the last tick or request."""
         self.recording = False
+        self.variables: dict[str, str] = {}
+        """The labels of what its dynamics record, by name."""
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
         self._display = Display(self.controls, lambda: self.submit(lambda: None))  # Any job renews every view.
         self._busy_since, self._watched = math.inf, 0.0
@@ -122,6 +124,7 @@ class Session:
 
     def _look(self, experiment: Experiment) -> None:
         self.present, self.recording = experiment.present, bool(experiment.recording)
+        self.variables = {each.name: each.label for each in experiment.charted}
 
     def _tick(self, elapsed: float, ticks: int) -> None:
         experiment = self.experiment

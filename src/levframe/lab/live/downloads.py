@@ -42,15 +42,15 @@ def samples(experiment: Experiment) -> Download:
 
 
 def trend(experiment: Experiment) -> Download:
-    """The curves of temperature and heat, as the page draws them."""
+    """The curves of temperature, heat and the dynamics' variables, as the page draws them."""
     ring = experiment.trend
-    curves = {}
+    curves, units = {}, {each.name: each.units for each in experiment.charted}
     for name in ring.arrays:
         if name != "time":
-            unit = "W" if name.startswith("heat_") else "K"
-            curves[name] = ("time", "particle"), ring.last(name, TREND_POINTS), {"units": unit}
+            unit, values = units.get(name, "W" if name.startswith("heat_") else "K"), ring.last(name, TREND_POINTS)
+            curves[name] = ("time", "particle", "axis")[: values.ndim], values, {"units": unit}
     times = "time", ring.last("time", TREND_POINTS), {"units": "s"}
-    labels = {"time": times, "particle": np.array(experiment.live_run.plan.particles)}
+    labels = {"time": times, "particle": np.array(experiment.live_run.plan.particles), "axis": list("xyz")}
     return _csv(xr.Dataset(curves, labels), f"{experiment.name}-trend")
 
 

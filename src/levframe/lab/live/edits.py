@@ -7,7 +7,7 @@ import attrs
 
 from levframe.plugin import InputError
 from levframe.plugin.entries import keys_of
-from levframe.plugin.keys.fields import Unnamed
+from levframe.plugin.keys.fields import Amount, Quantity, Unnamed
 from levframe.scenario import Scenario, Step
 from levframe.scenario.document import NAMED_TABLES
 from levframe.scenario.protocol import tracks
@@ -56,6 +56,8 @@ def _differences(path: str, old: Any, new: Any, spec: Any = None) -> Iterator[tu
     # A position that is left out equals the origin, and yet makes another start.
     if old == new and type(old) is type(new) and getattr(old, "is_placed", None) == getattr(new, "is_placed", None):
         return
+    if isinstance(new, Amount) and isinstance(old, Amount) and new.unit == old.unit:
+        spec, new = Quantity(new.unit), float(new)
     if spec and new is not None and not isinstance(new, Unnamed):
         yield (
             path,

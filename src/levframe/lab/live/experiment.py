@@ -13,9 +13,9 @@ from levframe.engine import integrator_of
 from levframe.plugin import InputError
 from levframe.plugin.terms import Term
 from levframe.scenario import Output, Scenario
-from levframe.scenario.paths import override
+from levframe.scenario.paths import override, with_numbers
 
-from . import edits
+from . import edits, variables
 from .live_run import CARRIED, LiveRun, State, Unrepeatable
 from .notation import shown
 from .recording import Recording
@@ -63,6 +63,20 @@ class Experiment:
     def present(self) -> Scenario:
         return attrs.evolve(self.live_run.present, run=self.design.run, output=self.design.output)
 
+    def as_driven(self, particle: int) -> Scenario:
+        """`present`, with the keys where the dynamics have taken them. Noise stays at its mean."""
+        live_run, present = self.live_run, self.present
+        if not live_run.group.layout.schedule.keys or self.failed:
+            return present
+        try:
+            return with_numbers(present, live_run.moment.driven_values(live_run.plan.particles, particle))
+        except InputError:
+            return present
+
+    @property
+    def charted(self) -> list[variables.Charted]:
+        return variables.charted(self.live_run.group.layout.schedule)
+
     @property
     def natural_pace(self) -> float:
         """Simulated seconds in a second: the scenario in ten, unless T_int would settle before it could be seen to."""
@@ -82,6 +96,8 @@ class Experiment:
             slow = [name for name in arrays if name.startswith(("t_int", "t_com", "heat_"))]
             with np.errstate(all="ignore"):
                 means = {name: arrays[name][-max(count, 1) :].mean(axis=0) for name in slow}
+            # A mean would hide a noise's size and a charge's steps.
+            means |= {each.name: arrays[each.name][-1 - count // 2, 0][None] for each in self.charted}
             middle = self.time - max(count - 1, 0) * self.live_run.plan.interval / 2
             self.trend.put(self.trend.end, {"time": np.array([middle]), **means})
         if self.recording:
@@ -128,9 +144,9 @@ class Experiment:
         if None not in changed.values():
             self.live_run.alter(changed)
         elif len(changed) == 1 and isinstance(term, Term) and edits.entries(before).get(path) is None:
-            variables = self.live_run.plan.variables
+            recorded = self.live_run.plan.variables
             self.live_run.add(path, term)
-            if self.recording and self.live_run.plan.variables != variables:  # A store cannot gain a variable.
+            if self.recording and self.live_run.plan.variables != recorded:  # A store cannot gain a variable.
                 self.record()
         else:
             raise Unrepeatable
@@ -153,11 +169,13 @@ class Experiment:
         live_run = _new_live_run(edits.with_protocol(reseeded, protocol))
         self.advance(wait)
         if (begun or old.start) and not self.failed:
-            live_run.begin_at(_carried(old.state, before, live_run.state, after))
+            live_run.begin_at(_carried(old, before, live_run, after))
         recording = self.recording
         self.stop_recording()
         if live_run.plan.particles != old.plan.particles or not self.time:
             self.trend = Ring(TREND_POINTS)
+        for gone in set(self.charted) - set(variables.charted(live_run.group.layout.schedule)):
+            self.trend.arrays.pop(gone.name, None)  # Its name may now stand for another key, in another unit.
         if begun:
             self.origin, self._restarts, self._cause = self.time, restarts, cause
         self._adopt(live_run)
@@ -199,10 +217,19 @@ class Experiment:
                 f"they were then, because a protocol cannot make this change: {self._cause}. Its clock, the "
                 "smoothing of T_COM and any controller's memory start afresh there."
             )
-        if self.live_run.inexact:
+        if self.live_run.carried:
+            found.append(
+                f"The scenario does not repeat this run: {', '.join(self.live_run.carried)} went on from before that "
+                "change, and a scenario can only start the variables of its dynamics afresh. Reset gives a run that "
+                "it repeats."
+            )
+        inexact = list(self.live_run.inexact)
+        if not self.live_run.keeps_spans:
+            inexact.append("its duration gives a variable another span")
+        if inexact:
             found.append(
                 "The scenario repeats the same changes with the same random numbers, but not bit for bit, because "
-                f"{' and '.join(self.live_run.inexact)}. Chaotic motion will drift apart."
+                f"{' and '.join(inexact)}. Chaotic motion will drift apart."
             )
         return found
 
@@ -245,8 +272,9 @@ def _new_live_run(scenario: Scenario) -> LiveRun:
     return LiveRun(scenario)
 
 
-def _carried(old: State, before: Scenario, fresh: State, after: Scenario) -> State:
+def _carried(earlier: LiveRun, before: Scenario, later: LiveRun, after: Scenario) -> State:
     """A particle stays as it is, unless it is new or one of its starting values was changed."""
+    old, fresh, staying = earlier.state, later.state, {}
     rows = CARRIED if integrator_of(before).moves == integrator_of(after).moves else ("t_int",)
     if before.run.initial != after.run.initial:
         return fresh
@@ -255,9 +283,10 @@ def _carried(old: State, before: Scenario, fresh: State, after: Scenario) -> Sta
         name = label.partition(".")[0]
         then, now = before.particles.get(name), after.particles.get(name)
         if then and all(getattr(then, key) == getattr(now, key) for key in edits.STARTING_KEYS):
+            staying[index] = places[label]
             for row in rows:
                 fresh[row][index] = old[row][places[label]]
-    return fresh
+    return fresh | variables.carried(earlier.moment, later.moment, staying)
 
 
 def _described(path: str, value: Any, after: Scenario) -> str:

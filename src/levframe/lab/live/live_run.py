@@ -12,11 +12,13 @@ from levframe.engine import Buffer, Ensemble, Group, Plan, integrator_of
 from levframe.engine.plan.timing import SAMPLES_PER_PERIOD, STEPS_PER_PERIOD
 from levframe.engine.point.timeline import Piece, join_phases
 from levframe.engine.schedule import MOTION, triple
+from levframe.plugin import Dynamics
 from levframe.plugin.entries import keys_of
 from levframe.scenario import Scenario, Step
 from levframe.scenario.protocol import scenario_at, tracks
 
 from .edits import differences, folded, ramps_across, with_entry, with_tables
+from .variables import Moment, owned, spans
 
 State = dict[str, np.ndarray]
 """Rows of the engine's state, each with a value for each particle."""
@@ -41,6 +43,8 @@ class LiveRun:
         self.by_hand: list[Step] = []
         self.start: State | None = None
         """Where the particles began, if not as `base` says."""
+        self.carried: list[str] = []
+        """The variables of its dynamics that began elsewhere than a scenario can start them."""
         self.inexact: list[str] = []
         """Why a replay would not give the same bits."""
         self.sample = 0
@@ -70,14 +74,29 @@ class LiveRun:
         snapshot = self.ensemble.snapshot()
         return {row: snapshot[row][0].copy() for row in CARRIED}
 
+    @property
+    def moment(self) -> Moment:
+        return _moment(self.ensemble)
+
+    @property
+    def keeps_spans(self) -> bool:
+        """Whether a replay, which lasts as long as this has, would follow the keys over the same spans."""
+        if not (self.sample and self.group.layout.schedule.keys):
+            return True
+        run = attrs.evolve(self.base.run, duration=self.time)
+        return all(spans(each) == spans(attrs.evolve(each, run=run)) for each in (self.base, self.present))
+
     def begin_at(self, state: State) -> None:
-        """Before the first step, put the particles somewhere else."""
-        self.start = state
+        """Before the first step, put the particles and any variables somewhere else."""
+        self.start, own = state, self.moment.state
+        moved = {row for row in state if not np.array_equal(state[row], own[row])}
+        self.carried = [each.name for _, each in owned(self.group.layout.schedule) if moved.intersection(each.rows)]
         rows = dict(state)
         rows["t_low"] = rows["t_high"] = state["t_int"]
         rows["escape_time"] = np.full_like(state["x"], np.nan)
         self.ensemble.restore({row: values[None] for row, values in rows.items()}, 0)
         self.ensemble.refresh()
+        self.moment.check_spans()
         self.advance(0)
 
     def advance(self, count: int) -> dict[str, np.ndarray]:
@@ -112,7 +131,7 @@ class LiveRun:
         """Add a term, as one that was there from the start with no strength."""
         if not term.strength_keys:
             raise Unrepeatable
-        if term.function("respond"):  # A controller's memory would have been filling all along.
+        if term.function("respond") or isinstance(term, Dynamics):  # Its variables would have been moving all along.
             raise Unrepeatable
         if term.function("holds"):  # Even without strength, it decides who has escaped.
             traps = self.group.layout.schedule.having("holds")
@@ -161,14 +180,17 @@ class LiveRun:
         ensemble = Ensemble(plan, [0], drawn=False)
         ensemble.restore(before, step)
         ensemble.refresh()
+        _moment(ensemble).check_spans()
         after = ensemble.snapshot()
         longer = any(after[row].size > before[row].size for row in after if row in before)
+        resampled = new.layout.schedule.keys != old.layout.schedule.keys
         reasons = {
             "a value was changed during a ramp": bool(ramps_across(earlier, now, old.dt)),
             "a change made heat or friction need more frequent updates": (
                 new.stride < min(old.stride, old.every) or new.eager != old.eager
             ),
-            "a change brought another term into play": new.layout != old.layout and not same_arithmetic,
+            "a change brought another term into play": new.layout != old.layout and not (same_arithmetic or resampled),
+            "a change needed the terms at other values of a driven key": resampled,
             "a feedback delay was lengthened": longer,
         }
         for reason, holds in reasons.items():
@@ -177,6 +199,14 @@ class LiveRun:
         self.base, self.by_hand, self.plan, self.ensemble = base, by_hand, plan, ensemble
         self._history = tracks(plan.scenario, new.dt)
         self.advance(0)
+
+
+def _moment(ensemble: Ensemble) -> Moment:
+    schedule, piece = ensemble.layout.schedule, _piece_at(ensemble.group, ensemble.step)
+    values = piece.values if piece.slopes is None else piece.values + piece.slopes * (ensemble.step - piece.start)
+    constants = values[0][ensemble.plan.points[0].kinds]
+    state = {row: each[0].copy() for row, each in ensemble.snapshot().items()}
+    return Moment(schedule, state, {name: constants[:, row] for name, row in schedule.rows.items()})
 
 
 def _zero(term: Any, key: str) -> float | list[float]:

@@ -4,13 +4,16 @@ import io
 import textwrap
 import zipfile
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import tomli_w
 
-from levframe.plugin import DataFile, Particle
+from levframe.plugin import DataFile, Dynamics, Particle
+from levframe.plugin.entries import keys_of
 from levframe.scenario import Scenario
 from levframe.scenario.document import to_document
+from levframe.scenario.lookup import OWN
 
 from .edits import with_entry, with_tables
 from .live_run import LiveRun, State
@@ -57,11 +60,24 @@ def _started_at(scenario: Scenario, state: State) -> Scenario:
         protocol.append(attrs.evolve(step, set=values))
     renamed = with_tables(scenario, particles=scenario.particles | particles, protocol=protocol)
     for path, term in scenario.terms():
+        term = _keyed_to_copies(term, copies) if isinstance(term, Dynamics) else term
         if term.particles:
             labels = tuple(label for name in term.particles for label in copies[name])
             renamed = with_entry(renamed, path, attrs.evolve(term, particles=labels))
     run = attrs.evolve(scenario.run, initial="given") if scenario.run.initial else scenario.run
     return attrs.evolve(renamed, run=run, particles=particles)
+
+
+def _keyed_to_copies(term: Dynamics, copies: dict[str, list[str]]) -> Dynamics:
+    """The key of a particle that is split into its copies becomes each particle's own, for those particles."""
+    for key in keys_of(type(term)):
+        value = getattr(term, key)
+        for name, labels in copies.items():
+            prefix = f"particles.{name}."
+            if isinstance(value, str) and value.startswith(prefix) and labels != [name]:
+                changes: dict[str, Any] = {key: OWN + value.removeprefix(prefix), "particles": (name,)}
+                term = attrs.evolve(term, **changes)
+    return term
 
 
 def packed(scenario: Scenario, name: str, remarks: Sequence[str] = ()) -> tuple[str, bytes]:

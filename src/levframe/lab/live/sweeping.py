@@ -5,6 +5,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from levframe.engine import Buffer, Ensemble, Plan, integrator_of
 from levframe.engine.cautions import condensed, unsaid
@@ -17,6 +18,7 @@ from levframe.scenario import Output, Scenario, load
 from levframe.scenario.lookup import find
 
 from .edits import entries
+from .variables import strayed
 
 if TYPE_CHECKING:
     import xarray
@@ -33,7 +35,9 @@ def quantities(scenario: Scenario) -> list[str]:
     for path, entry in entries(scenario).items():
         if entry is not None and path not in ("run", "output"):
             for key, (field, _) in keys_of(type(entry)).items():
-                if (spec := field.metadata.get("quantity")) and getattr(entry, key) is not None:
+                if "change_of" in field.metadata and getattr(entry, key) is not None:
+                    found.append(f"{path}.{key}")
+                elif (spec := field.metadata.get("quantity")) and getattr(entry, key) is not None:
                     found += [f"{path}.{key}"] if 1 in spec.sizes else [f"{path}.{key}.{axis}" for axis in "xyz"]
     return found
 
@@ -80,7 +84,7 @@ class Sweep:
         plan = Plan(self.scenario)
         buffer = Buffer(plan, plan.samples)
         escapes, reached = buffer.arrays["t_int"][0].copy(), buffer.arrays["t_int"][:2].copy()
-        snapshots = {}
+        snapshots, failures = {}, list[str]()
         for number, group in enumerate(plan.groups):
             systems = [point * plan.replicas + replica for point in group.points for replica in range(plan.replicas)]
             ensemble, end, steps = Ensemble(plan, systems), plan.samples[-1] * group.every, 16
@@ -94,8 +98,16 @@ class Sweep:
                 self.share = (number + ensemble.step / end) / len(plan.groups)
             escapes[systems], reached[:, systems] = ensemble.escape_time, ensemble.t_int_range
             snapshots[number] = ensemble.snapshot()
+            why = strayed(ensemble)
+            if why:
+                stopped = np.isfinite(ensemble.failure_time).any(axis=1)
+                points = np.unique(ensemble.systems[stopped] // plan.replicas)
+                failures.append(f"{why}, so {points.size} of the {len(plan.points)} points have no value")
+                for array in buffer.arrays.values():
+                    array[:, np.isin(np.arange(plan.systems) // plan.replicas, points)] = np.nan
         t_kin = buffer.arrays["t_kin"][printed_window(plan)].mean(axis=0) if "t_kin" in buffer.arrays else None
         ending, before = Ending(plan, snapshots, plan.samples[-1], t_kin), Review(plan).warnings
-        self.warnings = condensed([*before, *unsaid([*plan.later_warnings(reached), *ending.warnings], before)])
+        later = unsaid([*plan.later_warnings(reached), *ending.warnings], before)
+        self.warnings = [*failures, *condensed([*before, *later])]
         fates = {"escape_time": escapes, "bound": ending.bound, "lost_at": ending.lost_at}
         self.result = to_dataset(plan, buffer.arrays | fates)

@@ -15,7 +15,7 @@ from levframe.scenario.schema import DEFAULT_TERMS
 
 from ..live.edits import entries
 from ..session import Session
-from ..views.rows import Row, rows, summary
+from ..views.rows import Row, dynamics_rows, rows, summary
 from .parameter_input import ACTION, ParameterInput
 from .parts import box, button, complain, menu_field, tip
 from .uploader import Uploader
@@ -79,10 +79,13 @@ class Form:
             return list(rows(SINGLE_TABLES["gas"], table, self.path, present.gas.resolved())), ""
         if self.family in SINGLE_TABLES:
             found = rows(SINGLE_TABLES[self.family], table, self.path)
-            return [row for row in found if row.path in _CLOCK_KEYS], ""
+            spanning = ("run.duration",) * any(present.dynamics.values())  # A variable's span may grow with it.
+            return [row for row in found if row.path in _CLOCK_KEYS + spanning], ""
         if table.get("model", "none") == "none":
             return [], ""
         model = registry().find(self.family, table["model"])
+        if self.family == "dynamics":
+            return list(dynamics_rows(model, table, self.path, present)), summary(model)
         return list(rows(model, table, self.path)), summary(model)
 
     def refresh(self) -> None:

@@ -75,7 +75,7 @@ class Panels:
     def _tabs(self, uploader: Uploader, save: Callable[..., Awaitable[None]]) -> None:
         with box("card-head"):
             with ui.tabs().props("dense no-caps inline-label align=left") as tabs:
-                for name in ("Stability", "Spectra", "Sweep", "Report", "History"):
+                for name in ("Stability", "Spectra", "Dynamics", "Sweep", "Report", "History"):
                     with ui.tab(name):
                         if name == "Report":
                             live_text("warning_count", "count")
@@ -94,6 +94,14 @@ class Panels:
                     )
                 button("Gaussian bands", "tune", self._bands)
             box("plot", chart="spectra")
+        with box("pane") as panes["Dynamics"]:
+            with box("tools"):
+                self._variable = menu_field("variable", {}, None)
+                self._variable.on_value_change(
+                    lambda event: setattr(self._session.controls, "variable", event.value or "")
+                )
+                box("legend", legend="variable")
+            box("plot", chart="variable")
         with box("pane beside") as panes["Sweep"]:
             self.sweep = SweepPanel(self._session, save)
             with box("pane"):
@@ -121,6 +129,11 @@ class Panels:
             self._chooser.visible = len(labels) > 1
             self._face.classes(replace="face" if integrator_of(present).moves else "face still")
             self.sweep.refresh()
+            variables = self._session.variables
+            if variables != self._variable.options:
+                chosen = self._variable.value if self._variable.value in variables else next(iter(variables), None)
+                self._variable.set_options(variables, value=chosen)
+            self._variable.visible = bool(variables)
 
     @property
     def _path(self) -> str:

@@ -25,7 +25,7 @@ class ParameterInput:
         self.row, self._submit = row, submit
         self._sent = row.text
         self._input: Any = None
-        with box(f"key depth-{min(row.depth, 2)} {row.kind}", path=row.path) as self.element:
+        with box(f"key depth-{min(row.depth, 2)} {row.kind}{' wide' * row.wide}", path=row.path) as self.element:
             with ui.label(row.label.replace("_", "_\u200b")).classes("name"):
                 if row.help and row.kind == "number":
                     tip(f"{row.help} ↑ and ↓ change it by a tenth.")

@@ -19,7 +19,8 @@ from .uploader import Uploader
 
 _GROUPS = {
     "Gas": ("gas",), "Particles": ("particles",), "Beams": ("beams",), "Forces": ("forces",),
-    "Feedback": ("feedback",), "Baths": ("baths",), "Heat": ("heat", "radiation"), "Numerics": ("run", "output"),
+    "Feedback": ("feedback",), "Baths": ("baths",), "Heat": ("heat", "radiation"), "Dynamics": ("dynamics",),
+    "Numerics": ("run", "output"),
 }  # fmt: skip
 _NEW_NAMES = {"beams": "beam", "forces": "force", "feedback": "loop", "baths": "bath", "heat": "channel"}
 
@@ -80,7 +81,7 @@ class Settings:
 
     async def _add_term(self, family: str, model: str) -> None:
         if self._session.present:
-            await self._add(family, _NEW_NAMES[family], ".model", model)
+            await self._add(family, _NEW_NAMES.get(family, model), ".model", model)
 
     async def _add_particle(self) -> None:
         """A copy of the last, further along z."""

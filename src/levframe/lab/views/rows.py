@@ -11,10 +11,12 @@ import attrs
 
 from levframe.plugin import DataFile, SpectralSource
 from levframe.plugin.entries import keys_of
-from levframe.plugin.keys.fields import Unnamed
+from levframe.plugin.keys.fields import Quantity, Unnamed
 from levframe.plugin.registry import registry
+from levframe.scenario import Scenario
 
 from ..live.notation import display_unit, shown, typed
+from .keys import described, drivable
 
 DEFAULT = "default"
 # Bands near those of Yb³⁺, so that there is something to see and to edit.
@@ -41,12 +43,16 @@ class Row:
     depth: int = 0
     minor: bool = False
     """Whether it stays out of sight until all keys are asked for."""
+    wide: bool = False
+    """Whether its menu needs most of the form's width."""
     read: Callable[[str], Any] = attrs.field(default=str, eq=False)
     action: tuple[Literal["add", "remove"], str, Any] | None = None
+    unit: str = ""
+    """That of a value which takes it from another key, so that the input is made anew when that changes."""
 
     @property
     def shape(self) -> tuple[Any, ...]:
-        return self.path, self.kind, self.options, self.action and self.action[0]
+        return self.path, self.kind, self.options, self.unit, self.action and self.action[0]
 
 
 def summary(cls: type) -> str:
@@ -75,6 +81,42 @@ def rows(cls: type, table: Mapping[str, Any], path: str, resolved: Any = None, d
             yield attrs.evolve(row, text=text, read=lambda text: typed(text, "") if text else None)
         else:
             yield from _option(row, _members(annotation), value, getattr(resolved, key, None))
+
+
+def dynamics_rows(cls: type, table: Mapping[str, Any], path: str, scenario: Scenario) -> Iterator[Row]:
+    """With a menu for the key that a `change_of` key names, and that key's unit for its size."""
+    keys = keys_of(cls)
+    sizes = {key: field.metadata["change_of"] for key, (field, _) in keys.items() if "change_of" in field.metadata}
+    for row in rows(cls, table, path):
+        key = row.path.removeprefix(f"{path}.")
+        if key in sizes.values():
+            options = dict.fromkeys([*drivable(scenario, but=path), *filter(None, [row.text])])
+            yield attrs.evolve(row, kind="choice", options=tuple(options), minor=False, wide=True)
+        elif key in sizes:
+            target = table.get(sizes[key], keys[sizes[key]][0].default)
+            yield _change(attrs.evolve(row, minor=False), table.get(key), described(scenario, target))
+        else:
+            yield row
+
+
+def _change(row: Row, value: Any, target: tuple[Any, Quantity] | None) -> Row:
+    """Until it has a value that suits the key, a bare number is in the unit that the key itself is shown in."""
+    if target is None:
+        return attrs.evolve(row, kind="number", read=lambda text: typed(text, "") if text else None)
+    present, spec = target
+    try:
+        number = None if value is None else float(Quantity(spec.unit).difference(value))
+    except ValueError:
+        number = None
+    unit = display_unit(number or present or 0.0, spec.unit)
+    return attrs.evolve(
+        row,
+        kind="number",
+        text=_plain(value) if number is None else shown(number, spec.unit, written_in=unit),
+        placeholder=f"({unit})" if unit else "",
+        unit=spec.unit,
+        read=lambda text: typed(text, unit) if text else None,
+    )
 
 
 def _is_default(field: Any, value: Any) -> bool:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from levframe.analysis.spectrum import psd
+from levframe.plugin.keys.units import parse_quantity
 
 from ..live.experiment import TREND_POINTS, Experiment
-from ..live.notation import shown
+from ..live.notation import display_unit, shown
 from .chart import AXIS_COLOURS, COLOURS, WHITE, Chart, axis, chart, colour, empty, line
 
 _TRACE_POINTS = 512
@@ -72,6 +73,27 @@ def heat(experiment: Experiment, particle: int) -> Chart:
     lines = [line(name[5:], colour(1 + index), flows[index]) for index, name in enumerate(names)]
     lines.append(line("net", WHITE, np.nansum(flows, axis=0), dashed=True))
     return _trend(experiment, axis("W", symmetric=True), lines)
+
+
+def variable(experiment: Experiment, name: str, particle: int) -> Chart:
+    """One that a `Dynamics` records, or else the first. Whole numbers are drawn as steps."""
+    known = {each.name: each for each in experiment.charted}
+    if not known:
+        return empty("Add a term under Dynamics, and its variables show here")
+    chosen = known.get(name) or next(iter(known.values()))
+    if chosen.name not in experiment.trend.arrays:
+        return empty("Waiting for samples")
+    values, unit = experiment.trend.last(chosen.name, TREND_POINTS, particle), chosen.units
+    finite = values[np.isfinite(values)]
+    steps = bool((finite == finite.round()).all())
+    written_in = display_unit(float(abs(finite).max(initial=0.0)), unit)
+    if written_in != unit:
+        values = values / parse_quantity(f"1 {written_in}", unit)
+    if values.ndim == 1:
+        lines = [line("", colour(particle), values, steps=steps)]
+    else:
+        lines = [line(*pair, each, steps=steps) for pair, each in zip(AXIS_COLOURS.items(), values.T, strict=True)]
+    return _trend(experiment, axis("", name=written_in, long=True, narrowest=1e-2 if steps else 1e-6), lines)
 
 
 def _trend(experiment: Experiment, y: dict, lines: list[dict]) -> Chart:

@@ -1,8 +1,9 @@
 // A chart, drawn by uPlot from a view:
 //   empty: why there is nothing to draw; or else
-//   x, y: { unit, name, log, limits, symmetric, from_zero, padded, decades (at most), narrowest (relative span) }
+//   x, y: { unit, name, log, limits, symmetric, from_zero, padded, long (ticks), decades (at most),
+//           narrowest (relative span) }
 //   places: the x values
-//   lines: [{ label, colour, values, errors, faint, dashed, dots, filled, fills_down (to the next), right (0 to 1) }]
+//   lines: [{ label, colour, values, errors, faint, dashed, dots, steps, filled, fills_down (to the next), right (0 to 1) }]
 //   marks: [{ at, label, colour }], which are vertical; points: [{ at: [x, y], label, colour }]
 // Drag to zoom along x, and double-click to see all again.
 import { uPlot } from "nicegui-uplot";
@@ -54,6 +55,7 @@ export class Chart {
       scale: line.right ? "right" : "y",
       points: { show: Boolean(line.dots), size: 6, fill: line.colour },
       pxAlign: 0,
+      ...(line.steps ? { paths: uPlot.paths.stepped({ align: 1 }) } : {}),
     }));
     const bands = view.lines.flatMap((line, n) => (line.fills_down ? [{ series: [n + 1, n + 2], fill: line.colour + "22" }] : []));
     const scales = {
@@ -177,7 +179,7 @@ function axis(spec, level) {
   const name = spec.name ?? (amount(1, spec.unit) === "1" ? spec.unit : "");
   return {
     splits: ticks, values: labels, filter: (_, values) => values, stroke: INK, font: `11px ${FONT}`, gap: 3,
-    size: level ? 22 : name ? 44 : 62, ticks: { show: false }, grid: { stroke: GRID, width: 1 },
+    size: level ? 22 : name && !spec.long ? 44 : 62, ticks: { show: false }, grid: { stroke: GRID, width: 1 },
     ...(name ? { label: name, labelSize: 16, labelFont: `11px ${FONT}` } : {}),
   };
 }
