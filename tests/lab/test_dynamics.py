@@ -79,6 +79,7 @@ def test_a_run_that_outlives_its_span_says_so(start, charging):
     alarm = display._status(experiment)["alarm"]
     display.close()
     assert alarm == "Stopped: particle.charge left the span that dynamics.jumps gave it"
+    assert experiment.as_driven(0).particles["bead"].charge > 556
     assert "another span" in experiment.caveats[0]
 
 

@@ -66,7 +66,7 @@ class Experiment:
     def as_driven(self, particle: int) -> Scenario:
         """`present`, with the keys where the dynamics have taken them. Noise stays at its mean."""
         live_run, present = self.live_run, self.present
-        if not live_run.group.layout.schedule.keys or self.failed:
+        if not live_run.group.layout.schedule.keys:
             return present
         try:
             return with_numbers(present, live_run.moment.driven_values(live_run.plan.particles, particle))
