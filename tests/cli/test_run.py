@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 import levframe
 from levframe.cli import catalogue, main
@@ -70,6 +71,14 @@ def test_one_trajectory_gets_the_error_bar_that_many_show(shell):
     many = row.search(shell("run bead.toml --set run.replicas=4096 --set gas.pressure=30")[1])
     expected = float(many[2]) * 64 * max(1, 2 * float(alone[1]) / 300 - 1) ** 0.5
     assert float(alone[2]) == pytest.approx(expected, rel=0.1)
+
+
+def test_the_summary_names_the_chance_that_its_error_bars_leave_out(shell, paul):
+    jumps = {"model": "charging", "gain": 1000, "loss": 1000}
+    Path("jumps.toml").write_text(tomli_w.dumps({**paul, "dynamics": {"jumps": jumps}}))
+    out = shell("run jumps.toml")[1]
+    assert "Chance in dynamics.jumps" in out and re.search(r"^bead +[\d.]+ ± \d", out, re.MULTILINE)
+    assert "Chance" not in shell("run jumps.toml --set run.replicas=4 -o four.zarr")[1]
 
 
 def test_the_summary_points_to_what_has_not_settled(shell):
