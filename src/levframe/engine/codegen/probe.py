@@ -102,4 +102,4 @@ def probe_source(schedule: Schedule) -> str:
     body = fill(_TEMPLATE, columns=lines, pairs=pairs)
     if schedule.keys:
         body += keys_source(schedule) + _FOLLOW
-    return module("Every term at given states.", schedule, PROBED, body, schedule.rows)
+    return module("Every term at given states.", schedule, PROBED, body, schedule.rows, sizes=["LANES = 1"])

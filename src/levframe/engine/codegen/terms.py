@@ -99,7 +99,8 @@ def _class(name: str, members: Iterable[str]) -> str:
 def _maker(name: str, arguments: str, kind: str, members: Mapping[str, str]) -> str:
     body = ["p = r + i"] if arguments != "p" else []
     if any("clock[" in value for value in members.values()):
-        body.append("clock = r + i * (not plain)")
+        # No step writes a drive's rows. A region of their own says so, and lets all lanes share one cosine.
+        body.append('clock = pointer(r, "clocks", LANES) + i * (not plain)')
     body.append(bracketed(f"return {kind}(", [f"{key}={value}" for key, value in members.items()] or ["0.0"]))
     return fill(_RECORD, name=name, arguments=arguments, body=body)
 

@@ -2,6 +2,7 @@
 
 A gather from a numpy array might, for all LLVM knows, read what the loop has just written, so the loop stays scalar.
 Every access through these types carries the name of its region, and accesses to different regions never alias.
+The region "any" may overlap them all.
 """
 
 import operator
@@ -59,6 +60,8 @@ class _BlendModel(models.StructModel):
 
 
 def _tagged(access: Any, region: str) -> Any:
+    if region == "any":
+        return access
     module = access.module
     zero = ir.Constant(ir.IntType(64), 0)
     kind = module.add_metadata([region, module.add_metadata(["levframe"]), zero])
