@@ -89,3 +89,10 @@ def test_a_charge_that_will_make_the_trap_unstable_is_foreseen(jumping):
     assert any(
         "outside the stable region" in each and "takes particle.charge to" in each for each in report["warnings"]
     )
+
+
+def test_a_protocol_that_stops_the_jumps_leaves_the_charge_where_it_is(jumping, simulate):
+    jumping["protocol"] = [{"at": "9 ms", "set": {"dynamics.jumps.gain": 0, "dynamics.jumps.loss": 0}}]
+    changes = {"forces.trap.v_ac": 30, "dynamics.jumps.gain": 4e4, "output.interval": "1 ms", "run.replicas": 8}
+    charge = simulate(jumping, changes).dynamics_jumps_charge
+    assert (charge[-1] == charge[-2]).all() and charge[-1].mean() == approx(300 + 360, abs=4 * math.sqrt(360 / 8))

@@ -239,3 +239,9 @@ def test_a_key_that_leaves_its_span_stops_the_run_by_name(tweezer, simulate):
         simulate(tweezer, {"gas.pressure": 0})
     assert any("only 2.5 times its rms from a value that it cannot have" in str(each.message) for each in said)
     assert not (error.value.result.dynamics_noise_value < 0).any()
+
+
+def test_small_noise_on_a_bead_in_balance_draws_no_warning(shaken):
+    shaken["dynamics"] = noise("gas.temperature", rms="10 mK", correlation_time="1 ms")
+    shaken["particles"]["bead"]["t_com"] = 300
+    assert levframe.inspect(levframe.load(shaken, {"gas.pressure": "1 mbar"}))["warnings"] == []

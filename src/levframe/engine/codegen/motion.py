@@ -36,12 +36,14 @@ def forces(r, i, tables, noise, line, force, t, dt, plain):
     finish_step(p, force, half, held, t)
 """
 
-_ALONE = """
+_LANE = """
 
 @kernel
-def whole_step(i, r, tables, noise, line, now, t, dt, plain):
+def $name(i, r, tables, noise, line, now, t, dt, plain):
     $lane
+"""
 
+_ALONE = """
 
 @kernel
 def steps(r, tables, lines, depth, step, stop, dt, plain):
@@ -53,7 +55,7 @@ def steps(r, tables, lines, depth, step, stop, dt, plain):
             noise = normals(pointer(r + NOISE_START, "noise", BATCH), LANES, DRAWS, now)
             line = lines + (now & (depth - 1)) * LINE_ROWS * LANES
             $before
-            over_lanes(LANES, whole_step, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))
+            $loops
             $after
         step = end
 
@@ -122,10 +124,14 @@ def _draw(layout: Layout) -> str:
 
 def _alone(layout: Layout) -> str:
     moves, schedule = layout.integrator.moves, layout.schedule
-    lane = [_DRIFT] * moves + [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
-    lane += ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"] * moves
+    first = [_DRIFT] * moves + [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
+    last = ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"] * moves
+    # The forces wait for the variables, and two short loops hide that better than a long one.
+    parts = {"begin_step": first, "end_step": last} if schedule.dynamics and moves else {"whole_step": first + last}
+    loops = [f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))" for name in parts]
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
-    return fill(_ALONE, lane=lane, draw=draw, before=_recalls(layout), after=_filters(layout))
+    steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
+    return "".join(fill(_LANE, name=name, lane=lane) for name, lane in parts.items()) + steps
 
 
 def _together(layout: Layout) -> str:

@@ -31,7 +31,7 @@ def is_outside(p: Any, key: int, offset: float) -> bool:
 def cubic(way: float, nodes: int) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four nearest nodes, and Lagrange's weights for them. NaN gives the first four."""
     place = way * (nodes - 1)
-    first = int(min(place - 1, nodes - 4.0) if place > 1 else 0.0)
+    first = int(min(place - 1, nodes - 4.0) if nodes > 4 and place > 1 else 0.0)
     a = place - first
     b, c, d = a - 1, a - 2, a - 3
     return first, (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)

@@ -121,6 +121,11 @@ def largest_changes(coupling: Coupling) -> dict[str, tuple[float, str]]:
                     each.field.by_term(function, orbit.position, orbit.velocity) for each in (orbit, other)
                 )
                 whole = sum((abs(each).mean(axis=0) for each in (*before.values(), *after.values())), np.zeros(1)) / 2
+                if function == "power":  # In balance the flows may all be nothing. What matters is the shift of T_int.
+                    hot, cold = (
+                        orbit.field.total(function, orbit.position, t_int=orbit.field.t_int * x) for x in (1.1, 1)
+                    )
+                    whole = whole + abs(hot - cold).mean(axis=0)
                 change = sum((abs(after[path] - before[path]).mean(axis=0) for path in before), np.zeros(1))
                 shares.append((float((change / np.maximum(whole, 1e-300)).max()), words[function]))
         found[entry.slot.path] = max(shares)

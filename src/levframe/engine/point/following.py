@@ -16,9 +16,9 @@ from levframe.plugin.constants import ARRAY, DRIVE, FLAG, NUMBER, row_names
 
 from ..kernel.keys import cubic
 from ..schedule import PARTICLE_ROWS, DrivenKey, Follower, Pool, Schedule, Setup, assemble
-from ..schedule.assembly import Active, widened
+from ..schedule.assembly import widened
 from ..schedule.declarations import constants_moving, differs_by_particle
-from .ranges import KeyRange, blamed_on_span, key_ranges, moved
+from .ranges import KeyRange, Spans, blamed_on_span, moved
 
 TOLERANCE = 1e-5  # Of a constant, and of the change in it over the span.
 _COARSE_TOLERANCE = 1e-3  # What does once there are many nodes, each of which may need a table of its own.
@@ -38,11 +38,11 @@ Ways = tuple[tuple[DrivenKey, float], ...]
 class Following:
     """The `schedule` of a point, with the keys and the followers that its setups need."""
 
-    def __init__(self, setups: list[Setup], active: Active, plain: Schedule, dt: float) -> None:
+    def __init__(self, setups: list[Setup], spans: Spans, plain: Schedule, dt: float) -> None:
         """`plain` is the schedule in which nothing follows a key."""
         self.warnings: list[str] = []
-        samplers = [_Sampler(setup, active, plain, dt) for setup in setups]
-        self._active, self._plain, self._samplers = active, plain, {id(each.setup): each for each in samplers}
+        samplers = [_Sampler(setup, spans, plain, dt) for setup in setups]
+        self._spans, self._plain, self._samplers = spans, plain, {id(each.setup): each for each in samplers}
         self.ranges = list(samplers[0].ranges.values())
         """At the start."""
         for sampler in samplers:
@@ -65,7 +65,7 @@ class Following:
         """The numbers of the plain schedule for this setup, with the rows of the keys and the nodes."""
         sampler = self._samplers.get(id(setup))
         if sampler is None or sampler.dt != dt:
-            sampler = _Sampler(setup, self._active, self._plain, dt)
+            sampler = _Sampler(setup, self._spans, self._plain, dt)
         rows = self.schedule.rows
         numbers = widened(plain, list(self._plain.rows), self.schedule)
         for key in self.schedule.keys:
@@ -170,10 +170,10 @@ def _followable(schedule: Schedule) -> dict[str, str]:
 class _Sampler:
     """The constants of one setup, with its keys at any of their nodes."""
 
-    def __init__(self, setup: Setup, active: Active, plain: Schedule, dt: float) -> None:
+    def __init__(self, setup: Setup, spans: Spans, plain: Schedule, dt: float) -> None:
         self.setup, self.dt = setup, dt
-        self.ranges = {each.path: each for each in key_ranges(setup, active)}
-        self._active, self._plain, self._kinds = active, plain, _followable(plain)
+        self.ranges = {each.path: each for each in spans.ranges(setup)}
+        self._active, self._plain, self._kinds = spans.active, plain, _followable(plain)
         self._samples: dict[bytes, Sample] = {}
 
     def at(self, ways: Ways) -> Sample:

@@ -18,11 +18,10 @@ from levframe.scenario.protocol import scenario_at, tracks
 from ..cautions import VOID, reworded, unsaid
 from ..integrator import integrator_of
 from ..schedule import Pool, Schedule, Setup, Slot, assemble
-from ..schedule.assembly import Active
 from .following import Following
 from .placement import starting_positions
 from .probe import Evaluator, Probe
-from .ranges import key_ranges, left_span, moved
+from .ranges import Spans, moved
 from .survey import Survey, survey
 
 T = TypeVar("T")
@@ -57,13 +56,15 @@ class Point:
         self.setups[0].refuse_twins()
         quenched = any(change.at + change.ramp == 0 for change in changes)
         before = Setup(scenario) if quenched else self.setups[0]
-        self.active, self.extremes = _active(self.setups)
-        """The uses that act at some time or value of a driven key, and the setups at the ends of those keys' spans."""
+        self.spans, self.extremes = _spans(self.setups)
+        """`extremes` are the setups with each driven key at either end of its span."""
+        self.active = self.spans.active
+        """The uses that act at some time or value of a driven key."""
         counts = [particle.count for particle in scenario.particles.values()]
         self.kinds = np.repeat(np.arange(len(counts), dtype=np.int64), counts)
         dt = scenario.run.dt or ANY_STEP
         self._plain, constants = assemble(self.setups[0], self.active, dt, self.pool)
-        self.following = Following(self.setups, self.active, self._plain, dt) if self.extremes else None
+        self.following = Following(self.setups, self.spans, self._plain, dt) if self.extremes else None
         schedule = self.following.schedule if self.following else self._plain
         evaluators = {} if evaluators is None else evaluators
         self.evaluator = evaluators.get(schedule) or evaluators.setdefault(schedule, Evaluator(schedule))
@@ -83,7 +84,7 @@ class Point:
 
     def _likely(self) -> Iterator[tuple[str, Setup, Survey]]:
         for setup, probe in zip(self.setups, self.probes, strict=True):
-            for found, key in zip(key_ranges(setup, self.active), self.schedule.keys, strict=True):
+            for found, key in zip(self.spans.ranges(setup), self.schedule.keys, strict=True):
                 for offsets in filter(np.any, found.likely.T):
                     # The base of a variable moves its key as the variable itself would.
                     base = f"base_{self.schedule.moving(key)[0][1].rows[0]}"
@@ -167,7 +168,7 @@ class Point:
     def stray_key(self, strayed: float, particle: int, time: float) -> str:
         """What a nonzero value in the row `strayed` of a particle says."""
         setup = self.setups[max(bisect.bisect_left(self.times, time) - 1, 0)]
-        return left_span(setup, self.active, int(strayed) - 1, int(self.kinds[particle]))
+        return self.spans.ranges(setup)[int(strayed) - 1].left_by(int(self.kinds[particle]))
 
     def untimed(self) -> Iterator[str]:
         """The terms that read the time, but give neither a `Drive` nor `rates` for the step to follow."""
@@ -177,17 +178,18 @@ class Point:
                 yield slot.path
 
 
-def _active(setups: list[Setup]) -> tuple[Active, list[Setup]]:
+def _spans(setups: list[Setup]) -> tuple[Spans, list[Setup]]:
     """A term that acts only at another value of a key may drive keys too."""
     active = set().union(*(setup.active() for setup in setups))
     while True:
         extremes: list[Setup] = []
+        spans = Spans(setups, active)
         for setup in setups:
-            for found in key_ranges(setup, active):
+            for found in spans.ranges(setup):
                 extremes += (moved(setup, {found: offsets}) for offsets in found.span.T)
         wider = active.union(*(setup.active() for setup in extremes))
         if wider == active:
-            return active, extremes
+            return spans, extremes
         active = wider
 
 

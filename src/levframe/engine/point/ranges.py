@@ -1,5 +1,6 @@
 """How far the variables may move each driven key, and the scenario with its keys moved."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -14,6 +15,7 @@ from ..cautions import VOID
 from ..schedule import Setup
 from ..schedule.assembly import Active
 from ..schedule.declarations import Tie, declared_by, first_value, key_value, tie_of
+from ..schedule.setup import Use
 
 _LEAST_SHARE = 1 / 32  # Of its value in the scenario, down to which a key that must be positive is followed.
 _SAFE_SPREADS = 6.5  # A Gaussian gets this far once in 10¹⁰ draws.
@@ -44,6 +46,10 @@ class KeyRange:
         """The value of the particle that these move most."""
         return self.text((self.nominal + offsets)[abs(offsets).argmax()])
 
+    def left_by(self, kind: int) -> str:
+        low, high = map(self.text, self.nominal[kind] + self.span[kind])
+        return f"{self.owner} took {self.path} out of its span, {low} to {high}"
+
     def cautions(self) -> Iterator[str]:
         if self.room < _SAFE_SPREADS:
             yield Caution(
@@ -64,23 +70,38 @@ class _Mover:
         return np.sort(self.tie.scale * np.array(ends, dtype=float) - self.tie.base)
 
 
-def key_ranges(setup: Setup, active: Active) -> list[KeyRange]:
-    movers: dict[str, list[_Mover]] = {}
-    for key, use in setup.uses.items():
-        if key not in active or not isinstance(use.term, Dynamics):
-            continue
-        for particle, variables in declared_by(use).items():
-            for variable in (each for each in variables.values() if each.key):
-                with use.blamed(particle):
-                    tie = tie_of(setup, variable, particle)
-                    _check_start(variable, first_value(setup, variable, particle))
-                kind = list(setup.particles).index(particle)
-                movers.setdefault(tie.key, []).append(_Mover(use.path, kind, variable, tie))
-    for path, found in movers.items():
-        for other in movers:
+class Spans:
+    """The widest span of each variable in any setup. A protocol that slows one down does not bring it back."""
+
+    def __init__(self, setups: list[Setup], active: Active) -> None:
+        self.active = active
+        self._widest: dict[tuple[str, str, str], tuple[float, float]] = {}
+        for setup in setups:
+            for use, particle, name, variable in self._tied(setup):
+                assert variable.span
+                ends = *variable.span, *self._widest.get((use.path, particle, name), ())
+                self._widest[use.path, particle, name] = min(ends), max(ends)
+
+    def _tied(self, setup: Setup) -> Iterator[tuple[Use, str, str, Variable]]:
+        for key, use in setup.uses.items():
+            if key in self.active and isinstance(use.term, Dynamics):
+                for particle, variables in declared_by(use).items():
+                    yield from ((use, particle, name, each) for name, each in variables.items() if each.key)
+
+    def ranges(self, setup: Setup) -> list[KeyRange]:
+        """Those of the driven keys in one setup, which may be one between those that were given."""
+        movers: dict[str, list[_Mover]] = {}
+        for use, particle, name, variable in self._tied(setup):
+            with use.blamed(particle):
+                tie = tie_of(setup, variable, particle)
+                _check_start(variable, first_value(setup, variable, particle))
+            span = self._widest.get((use.path, particle, name), variable.span)
+            widened = attrs.evolve(variable, span=span, likely=variable.likely or variable.span)
+            movers.setdefault(tie.key, []).append(_Mover(use.path, list(setup.particles).index(particle), widened, tie))
+        for (path, found), other in itertools.product(movers.items(), movers):
             if other != path and covers(other, path):
                 raise InputError(found[0].owner, f"{path} overlaps {other}: name a list, or its items, in one way only")
-    return [_range(setup, path, found) for path, found in movers.items()]
+        return [_range(setup, path, found) for path, found in movers.items()]
 
 
 def _check_start(variable: Variable, first: float) -> None:
@@ -131,13 +152,6 @@ def _nominal(setup: Setup, path: str) -> float:
         return key_value(setup, path)[0]
     except ValueError:
         return 0.0
-
-
-def left_span(setup: Setup, active: Active, number: int, kind: int) -> str:
-    """In words, for the key of this number and a kind of particle."""
-    key = key_ranges(setup, active)[number]
-    low, high = map(key.text, key.nominal[kind] + key.span[kind])
-    return f"{key.owner} took {key.path} out of its span, {low} to {high}"
 
 
 def moved(setup: Setup, offsets: Mapping[KeyRange, np.ndarray]) -> Setup:

@@ -27,7 +27,7 @@ class Survey:
     thermal_rate: float
     """The faster of T_int's relaxation and its relative change, in 1/s."""
     pace: float
-    """The fastest rate of the variables that terms own, in 1/s."""
+    """The fastest rate of the variables that terms own, in 1/s, as heat and friction have to follow it."""
     secular: np.ndarray
     """The highest secular frequency of each kind of particle, roughly, in rad/s."""
     stiffness: np.ndarray
@@ -65,7 +65,10 @@ def survey(setup: Setup, probe: Probe, positions: np.ndarray) -> Survey:
     for slot in probe.schedule.slots:
         declared = [rate for own in setup.uses[slot.key].ask("rates").values() for rate in own]
         rates[slot.path] = max(0.0 if slot.is_noise else own_paces.get(slot.path, 0.0), *declared, 0.0)
-    return Survey(rates, thermal_rate, max(own_paces.values(), default=0.0), secular, stiffness, reached)
+    # Noise has no course to follow, only a spectrum, which samples τ/4 apart have to 0.5 %.
+    felt = [own_paces[slot.path] / (12 if slot.is_noise else 1) for slot in probe.schedule.dynamics]
+    pace = max(felt, default=0.0)
+    return Survey(rates, thermal_rate, pace, secular, stiffness, reached)
 
 
 def _largest(values: object) -> float:
