@@ -126,8 +126,8 @@ def _alone(layout: Layout) -> str:
     moves, schedule = layout.integrator.moves, layout.schedule
     first = [_DRIFT] * moves + [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
     last = ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"] * moves
-    # The forces wait for the variables, and two short loops hide that better than a long one.
-    parts = {"begin_step": first, "end_step": last} if schedule.dynamics and moves else {"whole_step": first + last}
+    # The forces wait for the drift and the variables, and two short loops hide that better than a long one.
+    parts = {"begin_step": first, "end_step": last} if moves else {"whole_step": first}
     loops = [f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))" for name in parts]
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
     steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
