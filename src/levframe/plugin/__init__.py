@@ -1,5 +1,6 @@
 """All that a plugin needs, and all that the built-in models use."""
 
+import sys
 from math import sqrt
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,13 @@ from .curves import lookup, tabulate
 from .dynamics import Dynamics, Variable
 from .forecast import Caution, Forecast
 from .hooks import hookimpl
-from .jit import kernel
+from .jit import kernel, loops, memory
+from .keys import errors, fields, files, units
 from .keys.errors import InputError, ValidityWarning
 from .keys.fields import Vector, change_of, direction, option, quantity
 from .keys.files import DataFile
 from .maths import cos, exp, log, sin
+from .matter import gas, particle
 from .matter.gas import Gas
 from .matter.material import Material, SpectralSource
 from .matter.particle import Particle, Shell
@@ -72,6 +75,11 @@ __all__ = [
     "sqrt",
     "tabulate",
 ]
+
+
+# The first release had these modules here. Its pickles name them, and so may a plugin.
+for _module in (errors, fields, files, gas, loops, memory, particle, units):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
 
 
 def __getattr__(name: str) -> Any:

@@ -227,7 +227,7 @@ def _controller(layout: Layout, slot: Slot) -> str:
         # What the controller makes of a particle that it skips is neither kept nor recorded.
         body.append(f"{cell(each.rows[0])} = " + (f"one({is_on(slot)}, {name})" if slot.masked else name))
     body += (f"{cell(f'total_{signal}')} += {cell(each.rows[0])}" for signal, each in signals_of(slot).items())
-    body.append(f"push = only({is_on(slot)}, push)")
+    body.append(f"push = only({is_on(slot)}, push)" if slot.masked else "push = floats(push)")
     if slot.delayed:
         body.append(f"put(line, {3 * layout.delayed.index(slot)}, push)")
         body.append(f"push = delayed(push, {cell(f'latency__{slot.name}')}, vector(p, {_past(slot)}), dt)")

@@ -49,6 +49,12 @@ def only(on: bool, values: Vector) -> Vector:
 
 
 @kernel
+def floats(values: Vector) -> Vector:
+    """A term may give whole numbers."""
+    return float64(values[0]), float64(values[1]), float64(values[2])
+
+
+@kernel
 def one(on: bool, number: float) -> float:
     return choose(on, 1.0 * number, 0.0)
 

@@ -1,0 +1,32 @@
+from importlib import import_module
+
+import pytest
+
+RELEASED = {
+    "levframe": """
+        Gas InputError Output Particle Run RunError Scenario Shell Step ValidityWarning dumps export inspect
+        load model open resume run
+    """,
+    "levframe.plugin": """
+        Bath Beam Constants DataFile Drive Feedback Force Gas InputError Material PairForce Particle
+        RadiationModel Setting Shell SpectralSource State Table ThermalChannel ValidityWarning Vector check cos
+        direction exp hookimpl kernel log lookup option quantity read_table register si sin sqrt tabulate
+    """,
+    "levframe.analysis": """
+        OscillatorFit check_convergence cross_spectrum fit_oscillator inspect mechanical_energy normal_modes
+        plot_histograms plot_overview plot_psd plot_spectra plot_stability plot_sweep psd secular_temperature
+    """,
+    "levframe.plugin.constants": "in_python",
+    "levframe.plugin.errors": "InputError PluginWarning",
+    "levframe.plugin.fields": "Quantity quantity",
+    "levframe.plugin.files": "DataFile",
+    "levframe.plugin.gas": "Gas",
+    "levframe.plugin.matter": "Material SpectralSource",
+    "levframe.plugin.particle": "Particle Shell",
+    "levframe.plugin.units": "parse_quantity",
+}
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_every_name_of_the_first_release_imports(module):
+    assert [name for name in RELEASED[module].split() if not hasattr(import_module(module), name)] == []
