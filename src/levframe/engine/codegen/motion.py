@@ -39,7 +39,7 @@ def forces(r, i, tables, noise, line, force, t, dt, plain):
 _LANE = """
 
 @kernel
-def $name(i, r, tables, noise, line, now, t, dt, plain):
+def $name(i, r, tables, noise, line, now, t, dt, $last):
     $lane
 """
 
@@ -68,13 +68,6 @@ def move(tile, blocks, tables, delays, depth, sums, team, particles, step, stop,
         steps(tile, tables, delays, depth, step, stop, dt, False)
 """
 
-_PART = """
-
-@kernel
-def $name(i, r, tables, noise, line, total, now, t, dt):
-    $lane
-"""
-
 _TOGETHER = """
 
 @stage
@@ -90,7 +83,7 @@ for block in range(blocks):
     noise = normals(pointer(r + NOISE_START, "noise", BATCH), LANES, DRAWS, now)
     line = lines + (now & (depth - 1)) * LINE_ROWS * LANES
     $before
-    over_lanes(LANES, $name, (r, tables, noise, line, total, now, t, dt))
+    over_lanes(LANES, $name, (r, tables, noise, line, now, t, dt, total))
     $after"""
 
 _DRIFT = "drift(r + i, noise + i, dt, SQUARES)"
@@ -131,7 +124,7 @@ def _alone(layout: Layout) -> str:
     loops = [f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))" for name in parts]
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
     steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
-    return "".join(fill(_LANE, name=name, lane=lane) for name, lane in parts.items()) + steps
+    return "".join(fill(_LANE, name=name, last="plain", lane=lane) for name, lane in parts.items()) + steps
 
 
 def _together(layout: Layout) -> str:
@@ -140,7 +133,7 @@ def _together(layout: Layout) -> str:
     functions, passes = [], list[str]()
 
     def add_pass(name: str, lane: list[str], before: list[str], after: list[str]) -> None:
-        functions.append(fill(_PART, name=name, lane=lane))
+        functions.append(fill(_LANE, name=name, last="total", lane=lane))
         passes.append(fill(_PASS, name=name, before=before, after=after).rstrip())
 
     gathers = schedule.having("gather")
