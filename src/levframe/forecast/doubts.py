@@ -9,7 +9,7 @@ import numpy as np
 
 from levframe.engine.cautions import reworded
 from levframe.engine.schedule import Schedule, Setup
-from levframe.plugin import Forecast, InputError
+from levframe.plugin import Forecast, InputError, si
 from levframe.plugin.registry import describe_error, registry
 from levframe.scenario.schema import TERM_TABLES
 
@@ -26,6 +26,10 @@ def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) ->
     vectors = {key: found[key] for key in _VECTORS if found[key] is not None} | {"position": position}
     if found["stable"] is not None:
         vectors["heating"] = sum((source["power"] for source in found["heating"].values()), np.zeros(3))
+        if any(path.startswith("dynamics.") for path in found["heating"]) and "t_secular" in vectors:
+            # In a driven trap, coloured noise may heat the micromotion more or less than white noise would.
+            sustaining = si.BOLTZMANN * vectors["t_secular"] * vectors["damping"]
+            vectors["heating"] = np.where(np.isnan(sustaining), vectors["heating"], sustaining)
     return Forecast(
         stable=found["stable"],
         drive_frequency=float(found["drive_frequency"] or math.nan),

@@ -20,8 +20,10 @@ from . import comparison
 from .fates import fates
 from .lookahead import Snapshot, looked_ahead, part_of
 from .review import chosen_points, first_stage, last_stage
+from .verdicts import at_their_own_values
 
 COARSE = 0.45  # Force × dt over momentum, each at its peak. A spring with 20 steps in a period stays just below.
+_MOST_HALVINGS = 7  # Of a set of particles whose variables differ. A sweep can afford fewer.
 _HASTY = 0.05
 _FEWEST_STEPS = 32  # Before them, a particle that starts at rest has had no time to gain speed.
 
@@ -69,37 +71,39 @@ class Ending:
         bound = self._judge(systems, rows, step)
         bound[failed[:, None] & np.isnan(rows["escape_time"])] = np.nan
         in_doubt = np.isnan(bound).any(axis=1) & ~failed & ~np.isin(systems // plan.replicas, list(self._without_wells))
-        # What a protocol does after the end is no part of the run.
-        if in_doubt.any() and plan.integrator.has_kernel and group.timeline[-1].start <= step:
+        # What a protocol does after the end is no part of the run, nor is what variables go on to do.
+        settled = group.timeline[-1].start <= step and all(slot.is_noise for slot in group.layout.schedule.dynamics)
+        if in_doubt.any() and plan.integrator.has_kernel and settled:
             some = systems[in_doubt], part_of(rows, in_doubt), step, bound[in_doubt]
             bound[in_doubt] = looked_ahead(plan, group, *some, self._judge)
         return bound
 
     def _judge(self, systems: np.ndarray, rows: Snapshot, step: int) -> np.ndarray:
         """By the energy of the particles. The systems are in ascending order."""
-        plan, found = self._plan, []
-        indices, firsts = np.unique(systems // plan.replicas, return_index=True)
-        state = np.stack([rows[name] for name in (*MOTION, "escape_time")], axis=-1)
-        for index, places in zip(indices.tolist(), np.split(np.arange(systems.size), firsts[1:]), strict=True):
-            point, group, own = plan.points[index], plan.group_of(index), state[places]
-            stage = [each for each in protocol_stages(group, index) if each.start <= step][-1]
-            setup = point.setups[bisect.bisect_right(point.times, (step + 0.5) * group.dt) - 1]
-            position, velocity, escape_time = own[..., :3], own[..., 3:6], own[..., 6]
-            verdicts = [
-                fates(
-                    point,
-                    ForceField.at(point, setup, probe, group.dt),
-                    step * group.dt,
-                    position,
-                    velocity,
-                    escape_time,
-                )
-                for probe in _at_the_ends(stage.probe(step), part_of(rows, places))
-            ]
-            found.append(np.where(verdicts[0][0] == verdicts[-1][0], verdicts[0][0], np.nan))
-            if not any(any_well for _, any_well in verdicts):
-                self._without_wells.add(index)
+        indices, firsts = np.unique(systems // self._plan.replicas, return_index=True)
+        places = np.split(np.arange(systems.size), firsts[1:])
+        found = [
+            self._judge_point(int(index), part_of(rows, own), step) for index, own in zip(indices, places, strict=True)
+        ]
         return np.concatenate(found)
+
+    def _judge_point(self, index: int, rows: Snapshot, step: int) -> np.ndarray:
+        point, group = self._plan.points[index], self._plan.group_of(index)
+        stage = [each for each in protocol_stages(group, index) if each.start <= step][-1]
+        setup = point.setups[bisect.bisect_right(point.times, (step + 0.5) * group.dt) - 1]
+        state, wells = np.stack([rows[name] for name in (*MOTION, "escape_time")], axis=-1), []
+
+        def judge(probe: Probe, replicas: np.ndarray) -> np.ndarray:
+            own, field = state[replicas], ForceField.at(point, setup, probe, group.dt)
+            bound, any_well = fates(point, field, step * group.dt, own[..., :3], own[..., 3:6], own[..., 6])
+            wells.append(any_well)
+            return bound
+
+        halvings = max(_MOST_HALVINGS - len(self._plan.points).bit_length(), 2)
+        bound = at_their_own_values(judge, stage.probe(step), rows, halvings)
+        if not any(wells):
+            self._without_wells.add(index)
+        return bound
 
     def _compared(self, index: int, rows: Snapshot, t_kin: np.ndarray | None) -> Iterator[str]:
         plan, systems = self._plan, slice(index * self._plan.replicas, (index + 1) * self._plan.replicas)
@@ -135,18 +139,6 @@ class Ending:
                     "yet be lost: `bound` marks them as undecided. A longer run would tell",
                     undecided / bound.size,
                 )
-
-
-def _at_the_ends(probe: Probe, rows: Snapshot) -> list[Probe]:
-    """With the variables that are more than noise at their least and their greatest. A fate is sure if both agree."""
-    drifting = [slot for slot in probe.schedule.dynamics if not slot.is_noise]
-    names = [row for slot in drifting for row in slot.variable_rows + slot.sum_rows if row in rows]
-    firsts = np.searchsorted(probe.kinds, np.arange(len(probe.constants)))
-    ends = [
-        {name: np.nan_to_num(end.reduceat(end.reduce(rows[name]), firsts)) for name in names}
-        for end in (np.fmin, np.fmax)
-    ]
-    return [probe.with_variables(each) for each in ends] if names else [probe]
 
 
 def _hasty_variables(plan: Plan, group: Group, rows: Snapshot) -> Iterator[str]:

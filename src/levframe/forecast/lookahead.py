@@ -33,6 +33,8 @@ def looked_ahead(
     open_cells, start = np.isnan(bound), _vectors(rows, MOTION[:3])
     # The share of each particle's kinetic energy that noise adds in a step.
     stirring = (_vectors(rows, triple("kick_")) ** 2).sum(axis=-1) / (_vectors(rows, MOTION[3:]) ** 2).sum(axis=-1)
+    if group.layout.schedule.dynamics:  # How much their noise adds is not known.
+        stirring[:] = np.inf
     for look in _LOOKS:
         affordable = int(budget / work / (look - done))
         following, rows = following[:affordable], part_of(rows, slice(affordable))

@@ -96,3 +96,11 @@ def test_a_protocol_that_stops_the_jumps_leaves_the_charge_where_it_is(jumping, 
     changes = {"forces.trap.v_ac": 30, "dynamics.jumps.gain": 4e4, "output.interval": "1 ms", "run.replicas": 8}
     charge = simulate(jumping, changes).dynamics_jumps_charge
     assert (charge[-1] == charge[-2]).all() and charge[-1].mean() == approx(300 + 360, abs=4 * math.sqrt(360 / 8))
+
+
+def test_each_particle_is_judged_at_its_own_charge_as_the_run_leaves_it(jumping, simulate):
+    changes = {"particles.bead.charge": 3, "forces.trap.v_ac": 600, "forces.trap.frequency": 5e3, "run.replicas": 128}
+    changes |= {"dynamics.jumps.gain": 0, "dynamics.jumps.loss": 100, "gas.pressure": "1e-6 mbar"}
+    result = simulate(jumping, changes | {"particles.bead.t_com": 10})
+    charge, bound = result.dynamics_jumps_charge.values[-1], result.bound.values
+    assert (charge <= 0).any() and (bound[charge > 0] == 1).all() and not (bound[charge <= 0] == 1).any()

@@ -245,3 +245,44 @@ def test_small_noise_on_a_bead_in_balance_draws_no_warning(shaken):
     shaken["dynamics"] = noise("gas.temperature", rms="10 mK", correlation_time="1 ms")
     shaken["particles"]["bead"]["t_com"] = 300
     assert levframe.inspect(levframe.load(shaken, {"gas.pressure": "1 mbar"}))["warnings"] == []
+
+
+def test_noise_far_faster_than_the_step_gives_no_kick_at_the_start(shaken, simulate):
+    changes = {"dynamics.noise.correlation_time": 1e-12, "dynamics.noise.rms": "1 um"}
+    first = energy(quiet(simulate, shaken, changes)).isel(time=1).sel(axis="x").mean()
+    assert first == approx(MASS * OMEGA**4 * density(1e-6, 1e-12, 1e4) / 4 * 1e-3, rel=4 / math.sqrt(8192), abs=0)
+
+
+def test_the_step_of_a_long_thermal_run_follows_the_noise_and_t_int(tweezer, simulate):
+    tweezer["run"] = {"duration": "200 s", "seed": 1, "integrator": "thermal", "initial": "steady"}
+    tweezer["dynamics"] = noise("beams.tweezer.power", relative_rms=0.05, correlation_time="3 ms")
+    changes = {"gas.pressure": "0.1 mbar", "radiation.model": "none", "output.interval": "20 ms"}
+    bead = levframe.inspect(levframe.load(tweezer, changes))["particles"][0]
+    rise = bead["steady_t_int"] - 300
+    relaxation = bead["heat_capacity"] * rise / bead["heat"]["heat.laser"]
+    expected = 0.05 * rise * math.sqrt(3e-3 / (3e-3 + relaxation))
+    assert simulate(tweezer, changes).t_int.std() == approx(expected, rel=4 / math.sqrt(2e4))
+
+
+def test_the_step_resolves_noise_only_where_the_terms_are_not_linear_over_it(shaken):
+    def step(share):
+        tables = shaken | {"dynamics": noise("forces.trap.frequency", relative_rms=share, correlation_time="0.1 us")}
+        return levframe.inspect(levframe.load(tables))["dt"]
+
+    assert step(0.01) == approx(1e-4 / 64) and step(0.1) == approx(1e-7 / 4, rel=0.03)
+
+
+def test_relative_noise_on_a_zero_is_remarked_on(shaken):
+    shaken["dynamics"] = noise("forces.trap.center.x", relative_rms=0.01, correlation_time=1e-5)
+    assert any("center.x is zero" in each for each in levframe.inspect(levframe.load(shaken))["warnings"])
+
+
+def test_the_pseudopotential_names_the_heating_by_a_noisy_drive_that_it_lacks(paul):
+    paul["dynamics"] = noise("forces.trap.v_ac", relative_rms=0.01, correlation_time="5 us")
+    changes = {"particles.bead.charge": 150, "gas.pressure": "5e-4 mbar", "run.duration": "1 s"}
+    driven = levframe.inspect(levframe.load(paul, changes))
+    rate = math.pi**2 * 1e8 * density(0.01, 5e-6, 1e4)
+    assert -driven["particles"][0]["heating"]["dynamics.noise"]["damping"][0] == approx(rate, rel=0.15)
+    assert not any("two_bath" in each for each in driven["warnings"])
+    averaged = levframe.inspect(levframe.load(paul, changes | {"forces.trap.model": "pseudopotential"}))
+    assert any(f"radial energy grow at about {rate:.2g}/s" in each for each in averaged["warnings"])

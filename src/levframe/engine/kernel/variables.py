@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numba import types, uint64
 from numba.extending import overload
 
@@ -49,6 +50,11 @@ def prepare(p: Any, row: int, decay: float, diffusion: float, dt: float) -> floa
     keep, mean = growth(-decay * dt)
     put(p, row, (keep, mean * dt, math.sqrt(diffusion * dt * mean * (1 + keep) / 2)))
     return math.sqrt(2 * mean / (1 + keep))
+
+
+def felt_share(x: np.ndarray) -> np.ndarray:
+    """What `prepare` returns, for the forces at the start."""
+    return np.sqrt(np.divide(np.tanh(x / 2), x / 2, out=np.ones_like(x), where=x != 0))
 
 
 @kernel

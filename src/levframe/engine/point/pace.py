@@ -3,17 +3,40 @@
 import numpy as np
 
 from levframe.plugin.constants import COMPLEX
+from levframe.plugin.functions import CONTRIBUTIONS
 
 from ..schedule import Slot
-from .probe import Probe
+from .probe import Probe, Responses
 
 _JUMPS = 10  # Times their rate. With 64 steps in 2π, a step then has a 1 % chance of a jump.
 _SPANS = 100  # Likewise, a step crosses 0.1 % of a span.
+_BENT = 0.005
+_ASIDE = np.array([3e-8, -2e-8, 4e-8])  # In metres. At its equilibrium a particle feels no stiffness.
 
 
 def paces(probe: Probe, positions: np.ndarray, t_int: np.ndarray) -> dict[str, float]:
     """In 1/s, by the path of each `Dynamics`. There is a position and a T_int for each kind of particle."""
     return {slot.path: _pace(probe, slot, positions, t_int) for slot in probe.schedule.dynamics}
+
+
+def is_felt_linearly(probe: Probe, slot: Slot, positions: np.ndarray, t_int: np.ndarray) -> bool:
+    """Whether noise is so small that its square does not matter. If it is, only its mean over a step does."""
+    kinds = np.arange(len(positions))
+
+    def read(each: Probe) -> Responses:
+        return each.read(0.0, positions + _ASIDE, np.zeros(3), t_int, kinds)
+
+    centre = read(probe)
+    sizes = np.nan_to_num(np.sqrt(centre.of(slot, "diffusion") / (2 * centre.of(slot, "decay"))), posinf=0.0)
+    for row, size in zip(slot.variable_rows, sizes.T, strict=True):
+        ahead, behind = (read(probe.with_variables({row: probe.of_kinds(row) + sign * size})) for sign in (1, -1))
+        for function in CONTRIBUTIONS:
+            for path, middle in centre.by_term(function).items():
+                one, other = (each.by_term(function)[path].reshape(len(kinds), -1) for each in (ahead, behind))
+                bend = abs((one + other) / 2 - middle.reshape(one.shape)).max(axis=1)
+                if (bend > _BENT * (abs(one) + abs(other)).max(axis=1) / 2).any():
+                    return False
+    return True
 
 
 def _pace(probe: Probe, slot: Slot, positions: np.ndarray, t_int: np.ndarray) -> float:

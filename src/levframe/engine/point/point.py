@@ -1,6 +1,7 @@
 """One sweep point, or a scenario without a sweep, made ready to run."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -149,9 +150,12 @@ class Point:
             spans[name] = min(reached), max(reached)
             yield from (reworded(each, f"particles.{name}: ") for each in _beyond_material(particle, *spans[name]))
         said = [message for setup in self.setups for message in self._terms_say(setup, dt, spans)]
-        yield from said
-        for words, setup, _ in self.likely:
-            for message in unsaid(self._terms_say(setup, dt, spans), said):
+        elsewhere = [list(self._terms_say(setup, dt, spans)) for _, setup, _ in self.likely]
+        passing = unsaid(said, itertools.chain(*elsewhere)) if elsewhere else []
+        for message in said:
+            yield reworded(message, after=" (until a variable changes that)") if message in passing else message
+        for (words, _, _), messages in zip(self.likely, elsewhere, strict=True):
+            for message in unsaid(messages, said):
                 said.append(message)
                 yield reworded(message, after=f" (if {words})")
         if self.following:

@@ -7,14 +7,16 @@ import numpy as np
 
 from levframe.plugin import si
 
+from ..integrator import integrator_of
 from ..schedule import Setup
-from .pace import paces
+from .pace import is_felt_linearly, paces
 from .probe import Probe
 
 DAMPING = "damping"
 """Among the rates, half the largest Γ."""
 _DISTANCES = np.r_[0.0, 1e-10 * 2.0 ** np.arange(28)]
 _RAYS = np.concatenate([np.eye(3), -np.eye(3)])
+_NOISE = 0.4  # Times its rate, which gives four steps in a correlation time.
 _PHASES = np.arange(4) / 4
 
 
@@ -64,7 +66,13 @@ def survey(setup: Setup, probe: Probe, positions: np.ndarray) -> Survey:
     own_paces = paces(probe, starts, t_int)
     for slot in probe.schedule.slots:
         declared = [rate for own in setup.uses[slot.key].ask("rates").values() for rate in own]
-        rates[slot.path] = max(0.0 if slot.is_noise else own_paces.get(slot.path, 0.0), *declared, 0.0)
+        pace = own_paces.get(slot.path, 0.0)
+        if slot.is_noise:
+            # Small noise counts by its mean over a step, for all that is slower. T_int alone may not be, if it has no
+            # motion to set its step.
+            faster = 0.0 if integrator_of(setup.scenario).moves else thermal_rate
+            pace = _NOISE * (min(pace, faster) if is_felt_linearly(probe, slot, starts, t_int) else pace)
+        rates[slot.path] = max(pace, *declared, 0.0)
     # Noise has no course to follow, only a spectrum, which samples τ/4 apart have to 0.5 %.
     felt = [own_paces[slot.path] / (12 if slot.is_noise else 1) for slot in probe.schedule.dynamics]
     pace = max(felt, default=0.0)

@@ -16,6 +16,7 @@ from ..codegen.layout import signals_of
 from ..codegen.stepper import CLOCK
 from ..kernel.meters import FILTER_SECTIONS
 from ..kernel.pairs import TEAM
+from ..kernel.variables import felt_share
 from ..plan import Plan
 from ..point.probe import Probe
 from ..schedule import MOTION, triple
@@ -141,6 +142,10 @@ class Ensemble:
             own = dict(zip(names, np.moveaxis(variables[chosen], -1, 0), strict=True))
             probe = point.probe(self._piece.values[member]).for_each(own)
             probe = probe.with_sums(t, *(each[chosen] for each in state))
+            for slot in (each for each in schedule.dynamics if each.is_noise):
+                decay = probe.read(t, *(each[chosen] for each in state)).of(slot, "decay")
+                shares = felt_share(decay.reshape(-1, decay.shape[-1]).T * self.group.dt)
+                probe = probe.with_variables(dict(zip(map("felt_{}".format, slot.variable_rows), shares, strict=True)))
             found[chosen] = np.stack([probe.row(name) for name in names_set], axis=-1)
             yield chosen, probe
         lanes[names_set] = found

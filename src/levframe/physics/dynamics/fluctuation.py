@@ -1,10 +1,14 @@
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
 from levframe.plugin import (
+    Caution,
     Constants,
     Dynamics,
+    Forecast,
     InputError,
     Setting,
     State,
@@ -25,8 +29,8 @@ class Fluctuation(Dynamics):
     S(f) = 4σ²τ/(1 + (2πfτ)²). All particles of a replica feel the same draw. Noise on a trap's centre heats at
     dE/dt = mω⁴ S(f)/4, and relative noise on its stiffness makes the energy grow at the rate π²f² S(2f).
 
-    Valid at any τ, also one below the time step. The noise is Gaussian, so the rms must be well under the value of a
-    key that cannot be negative. Several on one key add up, which gives a spectrum of another shape.
+    Valid at any τ: the time step resolves it where that matters. The noise is Gaussian, so the rms must be well under
+    the value of a key that cannot be negative. Several on one key add up, which gives a spectrum of another shape.
     """
 
     model = "fluctuation"
@@ -53,6 +57,15 @@ class Fluctuation(Dynamics):
         """In standard deviations, so that a protocol that changes the rms does so at once."""
         noise = Variable(shifts=self.key, scale=self._size(setting), spread=1.0, span=(-10, 10), likely=(-2, 2))
         return {"value": noise}
+
+    def density(self, setting: Setting, frequency: float) -> float:
+        """S(f), in the square of the key's unit per hertz."""
+        tau = self.correlation_time
+        return 4 * self._size(setting) ** 2 * tau / (1 + (math.tau * frequency * tau) ** 2)
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        if self.relative_rms and not self._size(setting) and forecast.duration == math.inf:
+            yield Caution(f"{self.key} is zero, and while it is, relative noise on it is too: give `rms`", 1.0)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         return {"rate": 1 / self.correlation_time}

@@ -6,6 +6,7 @@ import attrs
 
 from levframe.plugin import Caution, Constants, Forecast, Setting, State, Vector, kernel, si
 
+from ..dynamics import Fluctuation
 from ..estimates import MATTERS, change, figures, path_of
 from .driven import driven_orbit, driven_variance
 from .electrodes import Electrodes, inside, is_stable, mathieu_exponent
@@ -37,10 +38,27 @@ class Pseudopotential(Electrodes):
         if self.mathieu(setting)[1] == 0 or not math.isfinite(sum(forecast.damping)):
             return
         remedy = f'For the driven trap, set {path_of(self, setting, "forces.trap")}.model = "paul"'
+        size, words = self._noisy_drive(setting, forecast)
+        if size > MATTERS:
+            yield Caution(f"{words}. {remedy}", size)
         for compare in (self._spread, self._excess_micromotion):
             size, words = max((compare(setting, forecast, axis) for axis in range(2)), key=lambda found: found[0])
             if size > MATTERS:
                 yield Caution(f"{words}. {remedy}", size)
+
+    def _noisy_drive(self, setting: Setting, forecast: Forecast) -> tuple[float, str]:
+        """Relative noise on the drive's amplitude beats with it, and makes the energy grow at Ω² S(Ω)/4."""
+        own, rate = path_of(self, setting, "forces.trap"), 0.0
+        for name, power in (("v_ac", 1), ("v_pp", 1), ("kappa_ac", 1), ("r0", 2)):
+            for term in setting.terms.values():
+                if isinstance(term, Fluctuation) and term.key == f"{own}.{name}":
+                    relative = term.density(setting, self.frequency) * (power / getattr(self, name)) ** 2
+                    rate += (math.pi * self.frequency) ** 2 * relative
+        memory = 1 / max(forecast.damping[0], 1 / forecast.run_duration, 1e-300)
+        return rate * memory, (
+            f"noise on the drive at {self.frequency:.4g} Hz makes the radial energy grow at about {rate:.2g}/s, "
+            f"against a damping of {forecast.damping[0]:.2g}/s, and this model leaves that out"
+        )
 
     def _scaled(self, setting: Setting, forecast: Forecast, axis: int) -> tuple[float, float, float]:
         """In Mathieu's units: this trap's stiffness, that of all terms together, and the damping."""
