@@ -88,9 +88,13 @@ def test_an_edit_that_would_leave_the_charge_outside_its_span_is_refused(start, 
     while charge(experiment) < 560:
         experiment.advance(1000)
     with pytest.raises(InputError, match="outside its new span"):
-        experiment.change({"dynamics.jumps.gain": 0})
+        experiment.change({"run.duration": "1 ms"})
     experiment.advance(10)
-    assert not experiment.failed and experiment.present.dynamics["jumps"].gain == 4000
+    assert not experiment.failed and experiment.present.run.duration == 0.1
+    reached = charge(experiment)
+    experiment.change({"dynamics.jumps.gain": 0, "dynamics.jumps.loss": 0})  # That leaves the span as it was.
+    experiment.advance(10)
+    assert not experiment.failed and charge(experiment) == reached
 
 
 def test_the_form_offers_keys_and_takes_the_rms_in_their_unit(paul):

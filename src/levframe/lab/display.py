@@ -79,24 +79,24 @@ class Display:
 
     def draw(self, experiment: Experiment, sweep: Sweep | None, ticks: int) -> None:
         particle = min(self.controls.particle, len(experiment.live_run.plan.particles) - 1)
-        moment = experiment, experiment.edits, experiment.time, particle
+        present_values = experiment, experiment.edits, experiment.time, particle
         views: dict[str, Any] = {}
-        if self._stale("motion", *moment, self.controls.span):
+        if self._stale("motion", *present_values, self.controls.span):
             views["particles"] = scene.particles(experiment, particle)
             views["positions"] = signals.positions(experiment, particle, self.controls.span)
-        if ticks % _TREND_TICKS == 0 and self._stale("trends", *moment):
+        if ticks % _TREND_TICKS == 0 and self._stale("trends", *present_values):
             views |= {
                 "t_com": signals.temperature(experiment, "t_com", particle),
                 "t_int": signals.temperature(experiment, "t_int", particle),
                 "heat": signals.heat(experiment, particle),
                 "readings": signals.readings(experiment, particle),
             }
-        if ticks % _TREND_TICKS == 0 and self._stale("variable", *moment, self.controls.variable):
+        if ticks % _TREND_TICKS == 0 and self._stale("variable", *present_values, self.controls.variable):
             views["variable"] = signals.variable(experiment, self.controls.variable, particle)
         self.publish(views)
         if ticks % _SLOW_TICKS == 0:
             self.publish(self._slow_views(experiment, sweep, particle))
-            if self._stale("spectrum", *moment):
+            if self._stale("spectrum", *present_values):
                 self.publish({"spectrum": signals.spectrum(experiment, particle)})
 
     def _slow_views(self, experiment: Experiment, sweep: Sweep | None, particle: int) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import constants
 
 import levframe
-from levframe.engine.integrators.fast_forward import fixed_forces as stairs
+from levframe.engine.integrators.fast_forward import fixed_forces
 
 MASS = 2200 * 4 / 3 * math.pi * 80e-9**3
 VACUUM = {"gas.pressure": 0, "run.replicas": 8, "run.duration": "20 ms", "output.interval": "1.37 ms"}
@@ -44,7 +44,9 @@ def test_many_samples_out_of_step_with_the_drive_follow_the_equation(paul, array
     changes = {"forces.trap.frequency": "63000 rad/s", "forces.trap.compensation": [30, 0, 1], "run.dt": "0.05 us"}
     changes = VACUUM | changes | {"run.duration": "10 ms", "output.interval": "0.25 ms", "run.replicas": 5}
     linear, stepped = arrays(paul, changes), arrays(paul, changes, "baoab")
-    assert all(leg._tables and None not in leg._tables.values() for leg in linear["ensemble"]._parts[0][0].legs)
+    assert all(
+        part._tables and None not in part._tables.values() for part in linear["ensemble"]._parts[0][0].fixed_baths
+    )
     for name in ("position", "velocity", "t_kin", "t_com"):
         assert (abs(linear[name] - stepped[name]) < 1e-3 * abs(stepped[name]).max(axis=(0, 1))).all(), name
 
@@ -98,14 +100,14 @@ def test_without_noise_a_protocol_gives_the_trajectory_of_baoab(paul, arrays, st
         assert (abs(linear[name] - stepped[name]) < share * scale).all(), name
 
 
-def test_the_error_of_a_ramp_falls_as_the_square_of_its_stairs(paul, arrays, monkeypatch):
+def test_the_error_of_a_ramp_falls_as_the_square_of_its_parts(paul, arrays, monkeypatch):
     """They last about a period of the drive, where an error that oscillates with it would add up."""
     step = {"at": "2.03 ms", "ramp": "12 ms", "set": {"forces.trap.frequency": 8.5e3}}
     changes = VACUUM | {"protocol": [step], "run.dt": "0.05 us", "output.interval": "0.137 ms"}
     changes |= {"output.variables": ["position"]}
     stepped, errors = arrays(paul, changes, "baoab")["position"], []
     for tolerance in (0.02, 0.01, 0.005):
-        monkeypatch.setattr(stairs, "TOLERANCE", tolerance)
+        monkeypatch.setattr(fixed_forces, "TOLERANCE", tolerance)
         errors.append((abs(arrays(paul, changes)["position"] - stepped) / abs(stepped).max(axis=(0, 1))).max())
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
 

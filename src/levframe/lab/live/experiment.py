@@ -69,7 +69,7 @@ class Experiment:
         if not live_run.group.layout.schedule.keys:
             return present
         try:
-            return with_numbers(present, live_run.moment.driven_values(live_run.plan.particles, particle))
+            return with_numbers(present, live_run.present_values.driven_values(live_run.plan.particles, particle))
         except InputError:
             return present
 
@@ -286,7 +286,7 @@ def _carried(earlier: LiveRun, before: Scenario, later: LiveRun, after: Scenario
             staying[index] = places[label]
             for row in rows:
                 fresh[row][index] = old[row][places[label]]
-    return fresh | variables.carried(earlier.moment, later.moment, staying)
+    return fresh | variables.carried(earlier.present_values, later.present_values, staying)
 
 
 def _described(path: str, value: Any, after: Scenario) -> str:

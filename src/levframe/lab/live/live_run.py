@@ -18,7 +18,7 @@ from levframe.scenario import Scenario, Step
 from levframe.scenario.protocol import scenario_at, tracks
 
 from .edits import differences, folded, ramps_across, with_entry, with_tables
-from .variables import Moment, owned, spans
+from .variables import PresentValues, owned, spans
 
 State = dict[str, np.ndarray]
 """Rows of the engine's state, each with a value for each particle."""
@@ -75,8 +75,8 @@ class LiveRun:
         return {row: snapshot[row][0].copy() for row in CARRIED}
 
     @property
-    def moment(self) -> Moment:
-        return _moment(self.ensemble)
+    def present_values(self) -> PresentValues:
+        return _present_values(self.ensemble)
 
     @property
     def keeps_spans(self) -> bool:
@@ -88,7 +88,7 @@ class LiveRun:
 
     def begin_at(self, state: State) -> None:
         """Before the first step, put the particles and any variables somewhere else."""
-        self.start, own = state, self.moment.state
+        self.start, own = state, self.present_values.state
         moved = {row for row in state if not np.array_equal(state[row], own[row])}
         self.carried = [each.name for _, each in owned(self.group.layout.schedule) if moved.intersection(each.rows)]
         rows = dict(state)
@@ -96,7 +96,7 @@ class LiveRun:
         rows["escape_time"] = np.full_like(state["x"], np.nan)
         self.ensemble.restore({row: values[None] for row, values in rows.items()}, 0)
         self.ensemble.refresh()
-        self.moment.check_spans()
+        self.present_values.check_spans()
         self.advance(0)
 
     def advance(self, count: int) -> dict[str, np.ndarray]:
@@ -180,7 +180,7 @@ class LiveRun:
         ensemble = Ensemble(plan, [0], drawn=False)
         ensemble.restore(before, step)
         ensemble.refresh()
-        _moment(ensemble).check_spans()
+        _present_values(ensemble).check_spans()
         after = ensemble.snapshot()
         longer = any(after[row].size > before[row].size for row in after if row in before)
         resampled = new.layout.schedule.keys != old.layout.schedule.keys
@@ -201,12 +201,12 @@ class LiveRun:
         self.advance(0)
 
 
-def _moment(ensemble: Ensemble) -> Moment:
+def _present_values(ensemble: Ensemble) -> PresentValues:
     schedule, piece = ensemble.layout.schedule, _piece_at(ensemble.group, ensemble.step)
     values = piece.values if piece.slopes is None else piece.values + piece.slopes * (ensemble.step - piece.start)
     constants = values[0][ensemble.plan.points[0].kinds]
     state = {row: each[0].copy() for row, each in ensemble.snapshot().items()}
-    return Moment(schedule, state, {name: constants[:, row] for name, row in schedule.rows.items()})
+    return PresentValues(schedule, state, {name: constants[:, row] for name, row in schedule.rows.items()})
 
 
 def _zero(term: Any, key: str) -> float | list[float]:

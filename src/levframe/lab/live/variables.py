@@ -51,7 +51,7 @@ def slips(schedule: Schedule) -> list[str]:
 
 
 @attrs.frozen
-class Moment:
+class PresentValues:
     """A live run at one sample. Among the `constants`, a variable's row has the value that it would start at."""
 
     schedule: Schedule
@@ -64,7 +64,7 @@ class Moment:
         return self.constants[f"scale_{row}"] * self.state[row] - self.constants[f"base_{row}"]
 
     def check_spans(self) -> None:
-        """An edit may narrow a span, as a lower rate of jumps does, when the key is already further out."""
+        """An edit may narrow a span, as a shorter run.duration does, when the key is already further out."""
         for key in self.schedule.keys:
             nominal, low, high = (self.constants[row] for row in key.rows)
             offset = self.state[key.offset_row]
@@ -93,7 +93,7 @@ class Moment:
         return values
 
 
-def carried(old: Moment, new: Moment, places: Mapping[int, int]) -> dict[str, np.ndarray]:
+def carried(old: PresentValues, new: PresentValues, places: Mapping[int, int]) -> dict[str, np.ndarray]:
     """The new run's rows for the variables that both have. `places` gives the old place of each particle that stays.
 
     A variable starts afresh if the value that it starts at was changed, as a particle does.
