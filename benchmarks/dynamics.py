@@ -1,6 +1,6 @@
 """What a variable that drives a key adds to the hybrid ensemble.
 
-The cases take turns, and each figure is the least CPU time of the rounds, without planning or compilation.
+The cases take turns, and each figure is the median over the rounds of CPU time, without planning or compilation.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from plugin_speed import timed
 import levframe
 from levframe.engine import Plan
 
-ROUNDS, STEPS = 9, 20_000_000
+ROUNDS, STEPS = 40, 4_000_000
 NOISE = {"model": "fluctuation", "correlation_time": "10 us"}
 CASES = {
     "nothing": None,
@@ -27,10 +27,10 @@ def main() -> None:
     for replicas in (1024, 1):
         tables = workloads.hybrid(STEPS // max(replicas, 4), replicas)
         plans = [Plan(levframe.load(tables | ({"dynamics": {"own": term}} if term else {}))) for term in CASES.values()]
-        times = np.min([[timed(plan)[0] for plan in plans] for _ in range(ROUNDS)], axis=0)
+        times = np.array([[timed(plan)[0] for plan in plans] for _ in range(ROUNDS)])
         print(f"{replicas} replicas, in ns a particle-step")
-        for name, time in zip(CASES, times, strict=True):
-            print(f"  {name:30} {time:7.2f} {time / times[0] - 1:+6.0%}")
+        for name, own in zip(CASES, times.T, strict=True):
+            print(f"  {name:30} {np.median(own):7.2f} {np.median(own / times[:, 0]) - 1:+6.0%}")
 
 
 if __name__ == "__main__":
