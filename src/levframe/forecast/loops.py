@@ -6,7 +6,7 @@ import numpy as np
 
 from levframe.engine.cautions import reworded
 from levframe.engine.linearise import ForceField, Modes
-from levframe.engine.schedule import Setup
+from levframe.engine.schedule import Setup, UseKey
 
 _TOUCHED = 0.01  # The share of a loop's damping from which a mode counts as cooled by it.
 
@@ -21,6 +21,6 @@ def doubts(setup: Setup, field: ForceField, modes: Modes, dt: float) -> Iterator
         messages: list[str] = []
         for kind in np.unique(kinds[rates.any(axis=1)]):
             name = names[kind]
-            messages += setup.uses[path, None].ask("mode_doubts", name, (frequencies,), dt=dt)[name]
+            messages += setup.uses[UseKey(path)].ask("mode_doubts", name, (frequencies,), dt=dt)[name]
         for message in dict.fromkeys(messages):
             yield reworded(message, f"{path}: ")

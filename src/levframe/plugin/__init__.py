@@ -5,6 +5,7 @@ from math import sqrt
 from typing import TYPE_CHECKING, Any
 
 from . import si
+from .cache import cached_on_disk
 from .curves import lookup, tabulate
 from .dynamics import Dynamics, Variable
 from .forecast import Caution, Forecast
@@ -14,6 +15,7 @@ from .keys import errors, fields, files, units
 from .keys.errors import InputError, ValidityWarning
 from .keys.fields import Vector, change_of, direction, option, quantity
 from .keys.files import DataFile
+from .light import CoherentBeam, LightField
 from .maths import cos, exp, log, sin
 from .matter import gas, particle
 from .matter.gas import Gas
@@ -32,6 +34,7 @@ __all__ = [
     "Bath",
     "Beam",
     "Caution",
+    "CoherentBeam",
     "Constants",
     "DataFile",
     "Drive",
@@ -41,6 +44,7 @@ __all__ = [
     "Forecast",
     "Gas",
     "InputError",
+    "LightField",
     "Material",
     "Outline",
     "PairForce",
@@ -57,6 +61,7 @@ __all__ = [
     "Variable",
     "Variables",
     "Vector",
+    "cached_on_disk",
     "change_of",
     "check",
     "cos",

@@ -12,7 +12,7 @@ from numba import complex128, float64, njit, types
 
 from .constants import ARRAY, COMPLEX, DRIVE, FLAG, NUMBER, Form, Shape, Source, form_of, record_class
 from .dynamics import Dynamics
-from .functions import FUNCTIONS, PER_VARIABLE
+from .functions import FUNCTIONS, PER_VARIABLE, takes_field
 from .jit import OPTIONS, forget_stale, reachable
 from .jit.memory import Values
 from .registry import registry
@@ -58,6 +58,8 @@ def parameters(model: type[Term], name: str) -> tuple[str, ...]:
     usual = FUNCTIONS[name].arguments
     if issubclass(model, Dynamics):
         return *usual[:2], "m", *usual[2:]
+    if takes_field(model, name):
+        return *usual, "field"
     return (*usual, "pooled") if name == "power" and takes_pooled(model) else usual
 
 
@@ -91,6 +93,7 @@ def argument_types(model: type[Term], name: str, shape: Shape, variables: Shape)
         "noise": types.BaseTuple.from_types([float64] * getattr(model, "draws", 0)),
         "pooled": _type(FUNCTIONS["pooled"].width),
         "chance": float64,
+        "field": types.UniTuple(types.UniTuple(complex128, 3), 4),
     }
     return tuple(known[parameter] for parameter in parameters(model, name))
 
@@ -145,6 +148,10 @@ def _judge(result: Any, name: str, variables: Shape) -> tuple[bool, str]:
     if name == "respond":
         right = pair and _numbers(result[0], 3) and _numbers(result[1], len(variables))
         return right, f"((fx, fy, fz), a tuple of {len(variables)} numbers for the memory)"
+    if name in ("field", "shortcut_field"):
+        rows = isinstance(result, types.BaseTuple) and len(result) == 4
+        right = rows and all(isinstance(row, types.BaseTuple) and _entries(row, [COMPLEX] * 3) for row in result)
+        return right, "(E, ∂E/∂x, ∂E/∂y, ∂E/∂z), each a tuple of 3 complex numbers"
     if width == 1:
         return _numbers(result, None), "one number"
     if width != PER_VARIABLE:

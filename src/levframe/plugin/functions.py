@@ -25,8 +25,13 @@ class KernelFunction:
 
 FUNCTIONS = {
     "intensity": KernelFunction(4, "summed", "step"),
+    "field": KernelFunction(24, "kept", "step"),
     "holds": KernelFunction(1, "any", "step"),
     "force": KernelFunction(3, "summed", "step"),
+    "shortcut_applies": KernelFunction(1, "kept", "step"),
+    "shortcut_intensity": KernelFunction(4, "kept", "step"),
+    "shortcut_field": KernelFunction(24, "kept", "step"),
+    "shortcut_force": KernelFunction(3, "kept", "step"),
     "respond": KernelFunction(3, "kept", "step", ("s", "c", "m", "noise")),
     "pair_force": KernelFunction(3, "summed", "pairs", ("s", "other", "c")),
     "damping": KernelFunction(3, "summed", "slow"),
@@ -57,6 +62,29 @@ CONTRIBUTIONS = summed_in("step", "slow")
 """The force, friction, noise, light and heat that a term adds for one particle."""
 MOVERS = ("flow", "decay", "diffusion", "jump")
 """Those that move a term's own variables."""
+SHORTCUTS = {"intensity": "shortcut_intensity", "field": "shortcut_field", "force": "shortcut_force"}
+"""The functions that may have a faster version, for the places where `shortcut_applies` says so."""
+FIELD_TAKERS = ("intensity", "force", "energy", "damping", "noise")
+"""Those that may have a third parameter, `field`."""
+
+
+def is_outdated(model: type, name: str) -> bool:
+    """Whether a subclass has replaced the function that this inherited one had to agree with."""
+    originals = {"field": ["intensity"], "shortcut_field": ["intensity", "field"]}.get(name) or [
+        original for original, shortcut in SHORTCUTS.items() if shortcut == name
+    ]
+    for kind in model.__mro__ if originals else ():
+        if name in vars(kind):
+            return False
+        if any(original in vars(kind) for original in originals):
+            return True
+    return False
+
+
+def takes_field(model: Any, name: str) -> bool:
+    """Whether a term's function is given the complex field of its beam."""
+    code = getattr(model.function(name), "__code__", None) if name in FIELD_TAKERS else None
+    return code is not None and code.co_varnames[2 : code.co_argcount] == ("field",)
 
 
 def _states_taken(name: str) -> int:
@@ -66,7 +94,8 @@ def _states_taken(name: str) -> int:
 def names_read_by(model: Any, name: str) -> frozenset[str]:
     """A superset of what a term's function reads of the state, with every other attribute that it names."""
     function = model.function(name)
-    return names_read(function, _states_taken(name)) if function else frozenset()
+    named = names_read(function, _states_taken(name)) if function else frozenset()
+    return named | {"x", "y", "z", "intensity"} if takes_field(model, name) else named
 
 
 def state_read_by(model: Any, name: str) -> frozenset[str]:

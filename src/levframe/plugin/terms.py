@@ -15,7 +15,7 @@ import numpy as np
 from . import usual_keys
 from .curves import lookup, tabulate
 from .forecast import Forecast
-from .functions import SLOW, names_read_by
+from .functions import SLOW, is_outdated, names_read_by
 from .jit import kernel
 from .keys.errors import InputError
 from .keys.fields import Vector, direction, option, quantity
@@ -44,6 +44,11 @@ class Setting:
     terms: Mapping[str, "Term"] = attrs.field(factory=dict, eq=False, repr=False)
     """Every term that acts on the particle, by its dotted path."""
     _find: Callable[[str], Any] | None = attrs.field(default=None, eq=False, repr=False)
+
+    @property
+    def members(self) -> tuple["Beam", ...]:
+        """The beams of one source that `beam` stands for, or else that beam alone."""
+        return self.beam.members if self.beam.model == "superposition" else (self.beam,)
 
     def value(self, key: str) -> Any:
         """That of any key of the scenario, by its dotted path. "particle.radius" is this particle's radius."""
@@ -84,6 +89,14 @@ class Term:
                 found[field.name] = value
         return found
 
+    def beam_parts(self, setting: Setting) -> Iterable[tuple["Term", "Beam"]]:
+        """The terms that do a `per_beam` term's work, where that takes other code for another kind of beam.
+
+        Each comes with the beam that it serves: `setting.beam`, or one of `setting.members`. Which they are must not
+        depend on a number.
+        """
+        return [(self, setting.beam)]
+
     def applies(self, setting: Setting) -> bool:
         """False if the term does nothing to this particle. One that applies to none is left out of the kernel."""
         return True
@@ -112,7 +125,9 @@ class Term:
     @classmethod
     def function(cls, name: str) -> Callable[..., Any] | None:
         """The kernel function of that name, if the term has it."""
-        return getattr(cls, name, None) if name in cls.kernel_functions else None
+        if name not in cls.kernel_functions or is_outdated(cls, name):
+            return None
+        return getattr(cls, name, None)
 
     @property
     def strength_keys(self) -> tuple[str, ...]:
@@ -132,9 +147,12 @@ class Force(Term):
     energy(s, c) → J, optional: the potential of the force's conservative part.
     damping(s, c) → three rates Γ in 1/s, optional: a force −mΓv that is integrated exactly.
     holds(s, c) → bool, optional: whether the particle is within this trap. It has escaped when no trap holds it.
+    shortcut_force(s, c), optional: a faster `force`, which is the same wherever shortcut_applies(s, c).
     """
 
-    kernel_functions: ClassVar[tuple[str, ...]] = ("force", "energy", "damping", "holds")
+    kernel_functions: ClassVar[tuple[str, ...]] = (
+        "force", "energy", "damping", "holds", "shortcut_applies", "shortcut_force",
+    )  # fmt: skip
     conservative: ClassVar[bool] = True
     """Whether `force` is minus the gradient of `energy` and nothing more."""
 
@@ -208,9 +226,10 @@ class Beam(Term):
 
     intensity(s, c) → (I, ∂I/∂x, ∂I/∂y, ∂I/∂z) in W/m² and W/m³.
     holds(s, c) → bool, optional: whether the particle is within the beam, whatever its power.
+    shortcut_intensity(s, c), optional: a faster `intensity`, which is the same wherever shortcut_applies(s, c).
     """
 
-    kernel_functions = ("intensity", "holds")
+    kernel_functions: ClassVar[tuple[str, ...]] = ("intensity", "holds", "shortcut_applies", "shortcut_intensity")
 
     wavelength: float = quantity("m", positive=True, plausible=(1e-8, 1e-3), help="In vacuum")
     focus: Vector = quantity("m", (0, 0, 0), size=3, plausible=(0, 0.5), help="Position of the focus")

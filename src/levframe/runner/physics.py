@@ -17,7 +17,7 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.engine.point.probe import Probe
-from levframe.engine.schedule import PARTICLE_ROWS, Setup, Slot
+from levframe.engine.schedule import PARTICLE_ROWS, Setup, Slot, UseKey
 from levframe.plugin import InputError
 from levframe.plugin.constants import ARRAY, NUMBER, row_names
 from levframe.plugin.jit import identity
@@ -25,7 +25,7 @@ from levframe.plugin.registry import registry
 from levframe.scenario.protocol import scenario_at, tracks
 from levframe.store.backup import TORN
 
-from .rounding import differing_numbers, differing_responses, differing_tables
+from .rounding import differing_constants, differing_responses, differing_tables
 
 RESPONSES = {"intensity": "intensity", "force": "force", "damping": "damping", "noise": "noise", "power": "heat flow"}
 """Kernel functions, and what a message calls them."""
@@ -52,15 +52,19 @@ class Stage:
     responses: np.ndarray
     """Of shape (kind, trial, term, function, 3), with zeros for what a term lacks."""
 
-    def named(self) -> dict[tuple[str, str | None], tuple[dict[str, Any], dict[str, Any], np.ndarray]]:
-        """By path and beam: the term, the kind and the rows of each of its constants, and its responses."""
+    def named(self) -> dict[UseKey, tuple[dict[str, Any], dict[str, Any], np.ndarray]]:
+        """By path, beam and part: the term, the kind and the rows of each of its constants, and its responses."""
         found, first = {}, 0
         for index, term in enumerate(self.terms):
             constants = {}
             for name, kind in term["shape"]:
                 last = first + len(row_names(((name, kind),)))
                 constants[name], first = (kind, self.constants[:, first:last]), last
-            found[term["path"], term["beam"]] = term, constants, self.responses[:, :, index]
+            found[UseKey(term["path"], term["beam"], term.get("part", 0))] = (
+                term,
+                constants,
+                self.responses[:, :, index],
+            )
         return found
 
 
@@ -186,7 +190,7 @@ class Physics:
                 return f"was a table of {before[1]:.0f} values, and now has {after[1]:.0f}"
             differs = differing_tables(self.tables[int(before[0])], fresh.tables[int(after[0])])
             return "is a table whose values have changed" if differs.any() else ""
-        differs = differing_numbers(before, after)
+        differs = differing_constants(before, after)
         return f"was {before[differs][0]:.9g}, and is now {after[differs][0]:.9g}" if differs.any() else ""
 
 
@@ -225,6 +229,7 @@ def _described(slot: Slot) -> dict[str, Any]:
     return {
         "path": slot.path,
         "beam": slot.beam,
+        "part": slot.part,
         "model": slot.model.model,
         "built_in": built_in,
         "code": identity(functions).digest[:16] if built_in else "",

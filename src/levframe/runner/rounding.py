@@ -9,6 +9,7 @@ RESPONSES = 1e-4
 _CANCELLED = 1e-11  # Of its neighbours, for an entry that is a difference of numbers like them.
 _NOISE = 1e-13  # Of the largest entry, for one that should have been zero.
 _NEIGHBOURS = 4
+_MAP = 4096  # A longer table is a map in space, whose far tails hold only the rounding of its peak.
 
 
 def _size(then: np.ndarray, now: np.ndarray) -> np.ndarray:
@@ -28,9 +29,16 @@ def differing_numbers(then: np.ndarray, now: np.ndarray, allowed: np.ndarray | f
     return differs & ~tiny if (np.sign(then[tiny]) != np.sign(now[tiny])).any() else differs
 
 
+def differing_constants(then: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """A long tuple is a fit, whose coefficients share their errors."""
+    return differing_numbers(then, now, CONSTANTS * _size(then, now).max() * (then.size > 4 * _NEIGHBOURS))
+
+
 def differing_tables(then: np.ndarray, now: np.ndarray) -> np.ndarray:
     if then.size <= 4 * _NEIGHBOURS or np.array_equal(then, now):
         return differing_numbers(then, now)
+    if then.size > _MAP:
+        return differing_numbers(then, now, _CANCELLED * _size(then, now).max())
     around = np.lib.stride_tricks.sliding_window_view(np.pad(_size(then, now), _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
     return differing_numbers(then, now, _CANCELLED * around.max(axis=1))
 

@@ -49,7 +49,7 @@ def inspect(scenario: Scenario | str | os.PathLike[str]) -> Report:
             {"values": values, "dt": group.dt, **found.summary(), "warnings": condensed(found.warnings + left_out)}
         )
     first: Mapping[str, Any] = {key: value for key, value in points[0].items() if key not in ("values", "warnings")}
-    terms = (setup.uses[slot.key].term for each in plan.points for setup in each.setups for slot in each.schedule.slots)
+    terms = [each.setups[0].uses[slot.key].term for each in plan.points for slot in each.schedule.slots]
     return Report(
         {
             **first,

@@ -8,9 +8,7 @@ something which no hash covers is compiled each time.
 import functools
 import gc
 import hashlib
-import os
 import sys
-import tempfile
 import threading
 import types
 import uuid
@@ -24,10 +22,10 @@ import filelock
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 
 import levframe
 from levframe.plugin import InputError, ValidityWarning
+from levframe.plugin.cache import folder_for
 from levframe.plugin.diagnosis import find_mistake
 from levframe.plugin.jit import forget_stale, identity, renewed
 
@@ -44,19 +42,7 @@ _compiled: dict[tuple[Any, ...], Any] = {}
 
 
 def cache_folder() -> Path:
-    return _writable(Path(os.environ.get("LEVFRAME_CACHE_DIR") or platformdirs.user_cache_dir("levframe")) / "kernels")
-
-
-@functools.cache
-def _writable(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        message = f"cannot write to {folder} ({error.strerror}), so each run compiles anew: set LEVFRAME_CACHE_DIR"
-        warnings.warn(message, ValidityWarning, stacklevel=1)
-        return Path(tempfile.mkdtemp(prefix="levframe-"))
-    return folder.resolve()
+    return folder_for("kernels", "compiles")
 
 
 @functools.cache

@@ -22,6 +22,7 @@ from ..kernel.rows import CORE_ROWS
 from ..kernel.variables import COMPLEX_ROWS
 from ..schedule import MOTION, Schedule, Slot, StateVariable, triple
 from ..schedule.variables import CORE, OF_MOTION, single
+from .terms import far_rows
 
 WIDE = BATCH  # Few enough for a block to stay in the first-level cache.
 # The pair loop of a large system is cut into shares, whatever the number of threads. Each has sums that cores must pass
@@ -118,6 +119,10 @@ class Layout:
         """Every variable of the kernel."""
         found = [*CORE, *self.schedule.variables]
         found += (StateVariable(beam.path, self.beam_rows(beam)) for beam in self.beams)
+        for slot in dict.fromkeys(slot for slot, _ in self.schedule.shortcuts):
+            found.append(single(f"far__{slot.name}", saved=False))
+        for slot, function in self.schedule.shortcuts:
+            found.append(StateVariable(f"far_{function}__{slot.name}", far_rows(slot, function), saved=False))
         for slot in self.controllers:
             found += _of_controller(slot)
         if self.controllers:

@@ -2,6 +2,7 @@
 
 from ..schedule import MOTION, Slot, triple
 from .layout import Layout, signals_of
+from .shortcuts import check_lines, shortcuts_source
 from .terms import called, held, illuminate, is_on, summed
 from .text import as_tuple, cell, fill, row
 
@@ -100,6 +101,7 @@ _PAIRED_FORCES = [
 def motion_source(layout: Layout) -> str:
     text = _draw(layout) if layout.draw_count else ""
     if layout.integrator.moves:
+        text += shortcuts_source(layout.schedule)
         text += "".join(_controller(layout, slot) for slot in layout.controllers) + _forces(layout)
     return text + (_alone(layout) if layout.across == "lanes" else _together(layout))
 
@@ -122,6 +124,8 @@ def _alone(layout: Layout) -> str:
     # The forces wait for the drift and the variables, and two short loops hide that better than a long one.
     parts = {"begin_step": first, "end_step": last} if moves else {"whole_step": first}
     loops = [f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))" for name in parts]
+    if moves:
+        loops[1:1] = check_lines(schedule, "(now + 1) * dt")
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
     steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
     return "".join(fill(_LANE, name=name, last="plain", lane=lane) for name, lane in parts.items()) + steps
@@ -149,7 +153,7 @@ def _together(layout: Layout) -> str:
     if schedule.having("pair_force"):
         passes.append("interact(tile, blocks, tables, sums, team, particles, now + 1, dt, False)")
     if moves:
-        add_pass("end_step", _PAIRED_FORCES, _recalls(layout), _filters(layout))
+        add_pass("end_step", _PAIRED_FORCES, _recalls(layout) + check_lines(schedule, "t"), _filters(layout))
     return "".join(functions) + fill(_TOGETHER, passes=passes)
 
 
@@ -176,7 +180,7 @@ def _filters(layout: Layout) -> list[str]:
 
 def _forces(layout: Layout) -> str:
     schedule = layout.schedule
-    body = illuminate(schedule)
+    body = illuminate(schedule, before=["force"], stepping=True)
     for beam in layout.beams:
         now, *others = layout.beam_rows(beam)
         body.append(f"keep_light(p, {row(now)}, light__{beam.name}[0])")
@@ -189,7 +193,7 @@ def _forces(layout: Layout) -> str:
             call = f"control__{slot.name}(s, r, i, tables, noise, line, t, dt, plain{_light_of(layout, slot)})"
             body.append(f"feedback = plus(feedback, {call})")
         body += "put(p, FEEDBACK_X, feedback)", "force = plus(force, feedback)"
-    pushes = summed(schedule, "force", "force")
+    pushes = summed(schedule, "force", "force", stepping=True)
     if layout.integrator.splits_kick and schedule.reads(["force"], triple("v")):
         pushes = _implicit(pushes)
     return fill(_FORCES, half="dt / 2 * p[PER_MASS]" if layout.integrator.splits_kick else "0.0", body=body + pushes)

@@ -95,7 +95,7 @@ def _column(schedule: Schedule, slot: Slot, function: str, start: int) -> list[s
 
 def probe_source(schedule: Schedule) -> str:
     slots = {slot.name: slot for slot in schedule.slots}
-    lines = [*illuminate(schedule), *held(schedule), "out[0] = held"]
+    lines = [*illuminate(schedule, before=_COLUMNS), *held(schedule), "out[0] = held"]
     for (function, name), span in probe_columns(schedule).items():
         lines += _column(schedule, slots[name], function, span.start)
     pairs = pair_sum(schedule, "pair_force", "force", "q") + pair_sum(schedule, "pair_energy", "energy", "q")

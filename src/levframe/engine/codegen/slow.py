@@ -78,6 +78,8 @@ def friction(r, tables, t, dt, eager):
         look_over(p, t, dt, rate, checked)
 '''
 
+_FOR_BATHS = "choose(eager, p[beam + NOW], p[beam + MEAN] + side * p[beam + SPREAD])"
+
 _BOTH_SIDES = """\
 rate_below, noise_below = baths(r, i, tables, t, -1.0, eager)
 rate, noise = midway(rate, rate_below), midway(noise, noise_below)"""
@@ -119,7 +121,7 @@ def slow_source(layout: Layout) -> str:
     friction = fill(
         _FRICTION,
         here=[_HERE],
-        light=_kept_light(layout, "choose(eager, p[beam + NOW], p[beam + MEAN] + side * p[beam + SPREAD])"),
+        light=_kept_light(layout, _FOR_BATHS, before=("damping", "noise")),
         terms=[*summed(schedule, "damping", "rate"), *summed(schedule, "noise", "noise")],
         average=[_BOTH_SIDES] if varied and schedule.reads(("damping", "noise"), ["intensity"]) else [],
         variables=_fixed_rates(layout),
@@ -135,7 +137,7 @@ def slow_source(layout: Layout) -> str:
     return power + solver + fill(integrator.heat, light=_light_for_heat(layout)) + friction + record
 
 
-def _kept_light(layout: Layout, intensity: str) -> list[str]:
+def _kept_light(layout: Layout, intensity: str, before: tuple[str, ...] = ()) -> list[str]:
     """Lines that light `s` from each beam's rows, which begin at `beam` in the text of the `intensity`."""
 
     def source(beam: Slot) -> str:
@@ -143,7 +145,7 @@ def _kept_light(layout: Layout, intensity: str) -> list[str]:
         gradient = [f"p[{first} + GRADIENT + {axis}]" if layout.keeps_gradient else "0.0" for axis in range(3)]
         return "(\n    " + ",\n    ".join([intensity.replace("beam", first), ", ".join(gradient)]) + ",\n)"
 
-    return illuminate(layout.schedule, source)
+    return illuminate(layout.schedule, source, before)
 
 
 def _light_for_heat(layout: Layout) -> list[str]:

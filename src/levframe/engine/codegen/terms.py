@@ -1,12 +1,13 @@
 """Source text that every generated module shares: its head, the terms' constants, and calls to the terms."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from levframe.plugin.constants import ARRAY, COMPLEX, DRIVE, FLAG, NUMBER, Form, Source, row_names
 from levframe.plugin.diagnosis import takes_pooled
-from levframe.plugin.functions import FUNCTIONS
+from levframe.plugin.functions import FUNCTIONS, SHORTCUTS, takes_field
 
 from ..schedule import Schedule, Slot, StateVariable
 from .text import added, as_tuple, bracketed, cell, fill, row, row_numbers
@@ -30,6 +31,7 @@ from levframe.engine.kernel.pairs import *
 from levframe.engine.kernel.ramps import *
 from levframe.engine.kernel.relaxation import *
 from levframe.engine.kernel.rows import *
+from levframe.engine.kernel.shortcuts import *
 from levframe.engine.kernel.states import *
 from levframe.engine.kernel.variables import *
 from levframe.plugin import kernel
@@ -69,10 +71,10 @@ def module(
     sizes: Iterable[str] = (),
 ) -> str:
     """A whole module, whose `body` calls these functions of the terms."""
-    bound, terms = bindings(schedule, functions), ""
+    bound, used, terms = bindings(schedule, functions), set(re.findall(r"\w+", body)), ""
     for slot in schedule.slots:
-        names = [name for name in bound if name.partition("__")[2] == slot.name]
-        if names:
+        names = [name for name in bound if name.partition("__")[2] == slot.name and name in used]
+        if names or f"constants__{slot.name}" in used or f"variables__{slot.name}" in used:
             terms += _term(schedule, slot, names)
     numbers = [*sizes, *row_numbers(rows, terms + body)]
     return fill(_HEAD, title=title, imports=list(imports), numbers=numbers) + terms + body
@@ -160,10 +162,18 @@ def constants_of(slot: Slot, name: str = "c", time: str = "t") -> str:
     return f"{name} = constants__{slot.name}(r, i, tables, {time}, plain)"
 
 
-def called(schedule: Schedule, slot: Slot, function: str, line: str, more: str = "") -> list[str]:
+def far_rows(slot: Slot, function: str) -> list[str]:
+    """Where a step finds what a function gives, if its faster version does not hold."""
+    return [f"far_{function}{index}__{slot.name}" for index in range(FUNCTIONS[function].width)]
+
+
+def called(
+    schedule: Schedule, slot: Slot, function: str, line: str, more: str = "", stepping: bool = False
+) -> list[str]:
     """Lines that call a term's function on the state `s`, and put the result in the place of {} in `line`.
 
-    A term for one beam sees that beam's light alone, and a particle that the term skips gets zero.
+    A term for one beam sees that beam's light alone, and a particle that the term skips gets zero. While
+    `stepping`, it takes any shortcut.
     """
     lines, arguments = [], ["s", "c"]
     if function == "power" and takes_pooled(slot.model):
@@ -176,13 +186,20 @@ def called(schedule: Schedule, slot: Slot, function: str, line: str, more: str =
         arguments[0] = f"lit(s, light__{beam.name})"
     if slot.is_dynamics or function == "respond":
         arguments.append(f"variables__{slot.name}(p)")
+    if takes_field(slot.model, function):
+        arguments.append(f"wave__{schedule.field_for(slot).name}")
     call = f"{function}__{slot.name}({', '.join([*arguments, *filter(None, [more])])})"
+    if stepping and (slot, function) in schedule.shortcuts:
+        lines.append(f"faster = {SHORTCUTS[function]}__{slot.name}(s, c)")
+        call = f"either_{function}({cell(f'far__{slot.name}')} == 0, faster, p, {row(far_rows(slot, function)[0])})"
     return [*lines, line.format(_masked(slot, function, call))]
 
 
 def _masked(slot: Slot, function: str, call: str) -> str:
     if function == "intensity":
         return f"light({is_on(slot)}, {call})"
+    if function == "field":
+        return f"wave({is_on(slot)}, {call})"
     if not slot.masked or function == "respond" or FUNCTIONS[function].stage == "variables":
         return call
     if function == "holds":
@@ -190,10 +207,11 @@ def _masked(slot: Slot, function: str, call: str) -> str:
     return f"only({is_on(slot)}, {call})" if FUNCTIONS[function].width == 3 else f"one({is_on(slot)}, {call})"
 
 
-def summed(schedule: Schedule, function: str, total: str) -> list[str]:
+def summed(schedule: Schedule, function: str, total: str, stepping: bool = False) -> list[str]:
     """Lines that add every term's result to `total`."""
     line = f"{total} = plus({total}, {{}})" if FUNCTIONS[function].width == 3 else f"{total} += {{}}"
-    return [each for slot in schedule.having(function) for each in called(schedule, slot, function, line)]
+    slots = schedule.having(function)
+    return [each for slot in slots for each in called(schedule, slot, function, line, stepping=stepping)]
 
 
 def pair_sum(schedule: Schedule, function: str, total: str, other: str) -> list[str]:
@@ -207,12 +225,33 @@ def pair_sum(schedule: Schedule, function: str, total: str, other: str) -> list[
     return lines
 
 
-def illuminate(schedule: Schedule, source: Callable[[Slot], str] | None = None) -> list[str]:
-    """Lines that find each beam's light, from its own function unless `source` gives it, and put the sum into `s`."""
-    beams, lines = schedule.having("intensity"), []
+def waves(schedule: Schedule, functions: Iterable[str], stepping: bool = False) -> list[str]:
+    """Lines that find the complex fields which these functions take."""
+    lines = []
+    for beam in schedule.fields_taken(functions):
+        if beam.model.function("field"):
+            lines += called(schedule, beam, "field", f"wave__{beam.name} = {{}}", stepping=stepping)
+        else:
+            members = [f"wave__{each.name}" for each in schedule.slots if each.joint == beam.path] or ["DARK"]
+            lines.append(f"wave__{beam.name} = " + functools.reduce("superposed({}, {})".format, members))
+    return lines
+
+
+def illuminate(
+    schedule: Schedule,
+    source: Callable[[Slot], str] | None = None,
+    before: Iterable[str] = (),
+    stepping: bool = False,
+) -> list[str]:
+    """Lines that find each beam's light, from its own function unless `source` gives it, and put the sum into `s`.
+
+    They come `before` the calls of some functions, and find the fields for those too.
+    """
+    beams = schedule.having("intensity")
+    lines = waves(schedule, [*before, *["intensity"] * (not source)], stepping)
     for beam in beams:
-        name = f"light__{beam.name}"
-        lines += [f"{name} = {source(beam)}"] if source else called(schedule, beam, "intensity", name + " = {}")
+        line = f"light__{beam.name} = {{}}"
+        lines += [line.format(source(beam))] if source else called(schedule, beam, "intensity", line, stepping=stepping)
     if not beams:
         return []
     total = functools.reduce("brighter({}, {})".format, (f"light__{beam.name}" for beam in beams))

@@ -4,8 +4,9 @@ from typing import Any
 
 from numba import float64
 
-from levframe.plugin import State, Vector, kernel
+from levframe.plugin import LightField, State, Vector, kernel
 from levframe.plugin.bits import choose
+from levframe.plugin.light import Phasor
 from levframe.plugin.maths import cos_turns
 from levframe.plugin.state import Phase
 
@@ -16,6 +17,7 @@ from .rows import (
 )
 
 Light = tuple[float, float, float, float]
+DARK = ((0j, 0j, 0j),) * 4
 
 
 @kernel
@@ -69,6 +71,23 @@ def light(on: bool, values: Light) -> Light:
 @kernel
 def brighter(a: Light, b: Light) -> Light:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
+
+
+@kernel
+def _phasor(on: bool, values: Phasor) -> Phasor:
+    x, y, z = values
+    real, imag = only(on, (x.real, y.real, z.real)), only(on, (x.imag, y.imag, z.imag))
+    return complex(real[0], imag[0]), complex(real[1], imag[1]), complex(real[2], imag[2])
+
+
+@kernel
+def wave(on: bool, field: LightField) -> LightField:
+    return _phasor(on, field[0]), _phasor(on, field[1]), _phasor(on, field[2]), _phasor(on, field[3])
+
+
+@kernel
+def superposed(a: Any, b: Any) -> Any:
+    return plus(a[0], b[0]), plus(a[1], b[1]), plus(a[2], b[2]), plus(a[3], b[3])
 
 
 @kernel

@@ -57,7 +57,7 @@ def beam_well(setup: Setup, field: ForceField, beam: Slot, kind: int) -> tuple[f
     rays = np.array([across, -across, other, -other])
     origins = term.focus + np.outer(_ALONG, along) * term.wavelength
     places = origins[:, None] + np.multiply.outer(_DISTANCES, rays)[:, None]  # (distance, origin, ray, axis)
-    force = field.of_beam(beam.path, field.spread(places[..., None, :], 1))[..., 0, :]
+    force = field.of_beam(beam.joint or beam.path, field.spread(places[..., None, :], 1))[..., 0, :]
     inward = -np.nan_to_num(np.einsum("dorta,ra->dort", force, rays))
     steps = np.diff(_DISTANCES).reshape(-1, 1, 1, 1)
     energy = np.cumsum(np.concatenate([0 * inward[:1], (inward[1:] + inward[:-1]) / 2 * steps]), axis=0)

@@ -2,7 +2,7 @@
 
 from .assembly import assemble
 from .pool import Pool
-from .setup import Setup
+from .setup import Setup, UseKey
 from .slots import PARTICLE_ROWS, DrivenKey, Follower, Schedule, Slot
 from .variables import MOTION, StateVariable, triple
 
@@ -16,6 +16,7 @@ __all__ = [
     "Setup",
     "Slot",
     "StateVariable",
+    "UseKey",
     "assemble",
     "triple",
 ]

@@ -12,11 +12,11 @@ from levframe.plugin.constants import flatten, shape_of
 
 from . import declarations
 from .pool import Pool
-from .setup import Setup, Use
+from .setup import Setup, Use, UseKey
 from .slots import Schedule, Slot
 from .variables import StateVariable
 
-Active = set[tuple[str, str | None]]
+Active = set[UseKey]
 
 
 def assemble(
@@ -43,6 +43,7 @@ def assemble(
             first_values[name] += own_values[name]
     schedule = Schedule(tuple(slots))
     declarations.check_readings(schedule)
+    schedule.check_fields()
     numbers = np.array([constants[name] + first_values[name] for name in constants], dtype=float)
     return schedule, widened(numbers, list(schedule.rows)[: numbers.shape[1]], schedule)
 
@@ -69,7 +70,11 @@ def _placed(
         shapes = {shape_of(each) for each in constants.values()}
         if len(shapes) > 1:
             raise ValueError("the names and kinds of its constants must be the same for every particle")
-    slot = Slot(use.path, use.beam, name, type(use.term), shapes.pop(), len(use.settings) < len(setup.particles))
+    masked = len(use.settings) < len(setup.particles)
+    slot = Slot(
+        use.path, use.beam, name, type(use.term), shapes.pop(), masked,
+        part=use.part, member=use.member, joint=use.joint,
+    )  # fmt: skip
     latency = use.ask("latency", **timed) if slot.delayed else {}
     if not all(0 <= delay < math.inf for delay in latency.values()):
         raise InputError(use.path, "its latency must be zero or more")
@@ -102,7 +107,7 @@ def _with_memory(setup: Setup, use: Use, slot: Slot, dt: float) -> tuple[Slot, d
 
 
 def _identifier(use: Use, others: list[Slot]) -> str:
-    words = re.findall("[a-z0-9]+", f"{use.path} {(use.beam or '').removeprefix('beams')}".lower())
+    words = re.findall("[a-z0-9]+", f"{use.path} {(use.beam or '').removeprefix('beams')} {use.part or ''}".lower())
     name = "_".join(words)
     while any(slot.name == name for slot in others):
         name += "x"

@@ -4,20 +4,28 @@ import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 from levframe.plugin import Beam, InputError, PairForce, Setting
 from levframe.plugin.keys.errors import under
+from levframe.plugin.light import Superposition
 from levframe.plugin.registry import describe_error
 from levframe.plugin.terms import Term
 from levframe.scenario import Scenario, lookup
 from levframe.scenario.lookup import for_particle
 
 from ..integrator import integrator_of
+from .sources import coherent_groups
 
 THERMAL_FAMILIES = ("beams", "heat", "radiation", "dynamics")
+
+
+class UseKey(NamedTuple):
+    path: str
+    beam: str | None = None
+    part: int = 0
 
 
 @attrs.frozen
@@ -28,6 +36,16 @@ class Use:
     beam: str | None
     term: Term
     settings: dict[str, Setting]
+    part: int = 0
+    """Its number among the `beam_parts` of the scenario's term."""
+    member: str | None = None
+    """The path of the beam that it serves, if that is one member of `beam`."""
+    joint: str | None = None
+    """For a beam that interferes, the path that it has together with the others of its source."""
+
+    @property
+    def key(self) -> UseKey:
+        return UseKey(self.path, self.beam, self.part)
 
     @contextmanager
     def blamed(self, particle: str) -> Iterator[None]:
@@ -62,39 +80,65 @@ class Setup:
         self.particles = scenario.resolved_particles()
         with under("gas"):
             self.gas = scenario.gas.resolved()
-        beams = {f"beams.{name}": beam for name, beam in scenario.beams.items() if beam is not None}
         moves = integrator_of(scenario).moves
         self._terms = {path: term for path, term in scenario.terms() if moves or path.startswith(THERMAL_FAMILIES)}
+        self._beams = {path: term for path, term in self._terms.items() if isinstance(term, Beam)}
+        self._groups = coherent_groups(self._beams)
+        joints = {path: joint for joint, paths in self._groups.items() for path in paths}
+        self._lights = [path for path in self._beams if path not in joints] + list(self._groups)
         plain = {name: self.setting(name) for name in self.particles}
-        self.uses: dict[tuple[str, str | None], Use] = {}
+
+        def settings(path: str) -> dict[str, Setting]:
+            return {name: setting for name, setting in plain.items() if path in setting.terms}
+
+        uses = [Use(path, None, beam, settings(path), joint=joints.get(path)) for path, beam in self._beams.items()]
+        for joint, paths in self._groups.items():
+            uses.append(Use(joint, None, Superposition.of([self._beams[path] for path in paths]), settings(joint)))
         for path, term in self._terms.items():
-            for beam_path, beam in beams.items() if term.per_beam else [(None, None)]:
-                settings = {
-                    name: attrs.evolve(setting, beam=beam) if beam else setting
-                    for name, setting in plain.items()
-                    if _acts(term, name) and (beam is None or _acts(beam, name))
-                }
-                self.uses[path, beam_path] = Use(path, beam_path, term, settings)
+            if term.per_beam:
+                uses += (use for light in self._lights for use in self._parts(path, light, settings(path)))
+            elif path not in self._beams:
+                uses.append(Use(path, None, term, settings(path)))
+        self.uses = {use.key: use for use in uses}
+
+    def _parts(self, path: str, light: str, plain: dict[str, Setting]) -> list[Use]:
+        """The uses of a `per_beam` term in one beam, or in the beams of one source."""
+        lit = {name: attrs.evolve(each, beam=each.terms[light]) for name, each in plain.items() if light in each.terms}
+        found: dict[tuple[Any, str | None, int], Use] = {}
+        for name, parts in Use(path, light, self._terms[path], lit).ask("beam_parts").items():
+            listed = []
+            for term, beam in parts:
+                member = next((each for each in self._groups.get(light, ()) if self._beams[each] is beam), None)
+                listed.append((type(term), member))
+                key = *listed[-1], listed.count(listed[-1])
+                use = found.setdefault(key, Use(path, light, term, {}, len(found), member))
+                use.settings[name] = attrs.evolve(lit[name], beam=beam) if member else lit[name]
+        return list(found.values())
 
     def setting(self, name: str) -> Setting:
         """That of one kind of particle, for a term that serves no one beam."""
         terms = {path: term for path, term in self._terms.items() if _acts(term, name)}
-        beams = tuple(term for term in terms.values() if isinstance(term, Beam))
+        for joint, paths in self._groups.items():
+            members = [terms[path] for path in paths if path in terms]
+            if members:
+                terms[joint] = Superposition.of(members)
+        beams: Any = tuple(terms[path] for path in self._lights if path in terms)
         find = functools.partial(_value, self.scenario, name)
         return Setting(self.particles[name], self.gas, beams=beams, terms=terms, find=find)
 
-    def active(self) -> set[tuple[str, str | None]]:
+    def active(self) -> set[UseKey]:
         """The uses that have something to act on."""
         found = set()
         for key, use in self.uses.items():  # Beams come first.
-            lit = use.beam is None or (use.beam, None) in found
+            lit = use.beam is None or UseKey(use.member or use.beam) in found
             if lit and self._enough(use, (name for name, applies in use.ask("applies").items() if applies)):
                 found.add(key)
         return found
 
     def refuse_twins(self) -> None:
         """A default term stays on beside its replacement if that has another name, and would double the effect."""
-        for one, other in itertools.combinations((use for use in self.uses.values() if use.term.effect), 2):
+        whole = [attrs.evolve(use, term=self._terms.get(use.path, use.term)) for use in self.uses.values()]
+        for one, other in itertools.combinations((use for use in whole if use.term.effect), 2):
             alike = one.term.effect == other.term.effect and one.path != other.path
             if alike and self._enough(one, one.settings.keys() & other.settings.keys()):
                 raise InputError(

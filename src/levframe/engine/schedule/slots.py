@@ -8,9 +8,18 @@ import attrs
 
 from levframe.plugin import Beam, Dynamics, Feedback, InputError
 from levframe.plugin.constants import ARRAY, COMPLEX, DRIVE, FLAG, Shape, Source, row_names
-from levframe.plugin.functions import names_read_by, reads_variables, state_read_by
+from levframe.plugin.functions import (
+    FIELD_TAKERS,
+    SHORTCUTS,
+    names_read_by,
+    reads_variables,
+    state_read_by,
+    takes_field,
+)
+from levframe.plugin.light import Superposition
 from levframe.plugin.terms import Term
 
+from .setup import UseKey
 from .variables import StateVariable, single
 
 PARTICLE_ROWS = ("mass", "per_mass", "charge", "radius", "per_heat_capacity")
@@ -30,10 +39,13 @@ class Slot:
     variables: tuple[StateVariable, ...] = ()
     """A controller's memory, or the variables of a `Dynamics`."""
     sums: tuple[StateVariable, ...] = ()
+    part: int = 0
+    member: str | None = None
+    joint: str | None = None
 
     @property
-    def key(self) -> tuple[str, str | None]:
-        return self.path, self.beam
+    def key(self) -> UseKey:
+        return UseKey(self.path, self.beam, self.part)
 
     @property
     def is_feedback(self) -> bool:
@@ -149,7 +161,42 @@ class Schedule:
     followers: tuple[Follower, ...] = ()
 
     def having(self, function: str) -> list[Slot]:
-        return [slot for slot in self.slots if slot.model.function(function)]
+        """A beam that interferes has no intensity of its own."""
+        found = [slot for slot in self.slots if slot.model.function(function)]
+        return [slot for slot in found if not slot.joint] if function == "intensity" else found
+
+    def field_for(self, slot: Slot) -> Slot:
+        """The beam whose field a term's functions may take."""
+        return next(each for each in self.slots if each.path == (slot.member or slot.beam or slot.path))
+
+    def fields_taken(self, functions: Iterable[str]) -> list[Slot]:
+        """The beams whose fields these functions need, with a source's beams before their sum."""
+        takers = (slot for name in functions for slot in self.having(name) if takes_field(slot.model, name))
+        paths = {self.field_for(slot).path for slot in takers}
+        return [slot for slot in self.slots if slot.path in paths or slot.joint in paths]
+
+    def check_fields(self) -> None:
+        for slot in self.slots:
+            if any(takes_field(slot.model, name) for name in FIELD_TAKERS):
+                beam = self.field_for(slot)
+                if not issubclass(beam.model, Beam):
+                    raise InputError(slot.path, "only a term with `per_beam = True` can take a beam's `field`")
+                if not (beam.model.function("field") or beam.model is Superposition):
+                    problem = f"it needs the complex field of {beam.path}, which {beam.model.model!r} does not give"
+                    raise InputError(slot.path, problem)
+
+    @functools.cached_property
+    def shortcuts(self) -> list[tuple[Slot, str]]:
+        """The terms and functions for which a step calls the faster version, where it can."""
+        called = {"field": self.fields_taken(("intensity", "force"))}
+        return [
+            (slot, function)
+            for function, faster in SHORTCUTS.items()
+            for slot in called.get(function, self.having(function))
+            if slot.model.function(faster)
+            and slot.model.function("shortcut_applies")
+            and not takes_field(slot.model, function)
+        ]
 
     @functools.cached_property
     def dynamics(self) -> list[Slot]:
@@ -181,7 +228,7 @@ class Schedule:
     def readers(self, functions: Iterable[str], attributes: Iterable[str]) -> list[Slot]:
         """The terms that do."""
         names, wanted = list(functions), set(attributes)
-        names += ["pooled"] * ("power" in names)
+        names += ["pooled"] * ("power" in names) + ["field"] * ("intensity" in names)
         return [slot for slot in self.slots if any(self._read_by(slot, name) & wanted for name in names)]
 
     def _read_by(self, slot: Slot, name: str) -> frozenset[str]:
