@@ -48,6 +48,21 @@ def test_changes_by_hand_are_repeated_bit_for_bit(start, rerun, paul):
     assert not np.array_equal(result.position[-1], start(paul).live_run.advance(885)["position"][-1])
 
 
+def test_changes_of_the_electrodes_are_repeated_bit_for_bit(start, rerun, paul):
+    ring = {"model": "quadrupole", "frequency": 1e4, "ac": [3e7, 3e7, -6e7]}
+    for trap, changes in (
+        (paul["forces"]["trap"], [{"asymmetry": 0.1}, {"asymmetry": 0}]),
+        (ring, [{"ac_scale": 1.2}, {"dc.x": "1e5 V/m^2", "dc.y": "-1e5 V/m^2"}]),
+    ):
+        experiment = start(paul, {"forces.trap": trap})
+        for values in changes:
+            experiment.advance(50)
+            experiment.change({f"forces.trap.{key}": value for key, value in values.items()})
+        experiment.advance(50)
+        assert experiment.caveats == []
+        assert_repeated(experiment, rerun(*downloads.experiment_scenario(experiment)))
+
+
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 2), st.floats(0.8, 1.25)), min_size=1, max_size=8))
 def test_any_changes_beside_the_scenarios_own_protocol(start, rerun, paul, moves):

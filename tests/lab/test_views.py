@@ -80,6 +80,20 @@ def test_the_working_point_and_the_apparatus(paul, tweezer):
     assert beam["lengths"] == pytest.approx([np.pi * 0.7e-6**2 / 1064e-9] * 2)
 
 
+def test_a_quadrupole_has_a_mark_for_each_axis_and_a_box(paul):
+    ring = {"model": "quadrupole", "frequency": 1e4, "ac": [6e7, 6e7, -12e7], "bounds": [1e-3, 2e-3, 3e-3]}
+    scenario = levframe.load(paul, {"forces.trap": ring})
+    points = design.stability(levframe.inspect(scenario)["particles"][0])["points"]
+    assert [point["label"] for point in points] == ["x, y: q = 0.31, a = 0", "z: q = 0.619, a = 0"]
+    assert design.first_tab(scenario) == "Stability"
+    (box,) = json.loads(json.dumps(scene.apparatus(scenario)))["wireframes"]
+    assert box["on"] and (np.abs(box["lines"]) == ring["bounds"]).all()
+    assert sorted(np.ptp(box["lines"], axis=1).sum(axis=1)) == [2e-3] * 4 + [4e-3] * 4 + [6e-3] * 4
+    assert scene.trap_half_length(scenario) == 3e-3
+    assert not scene.apparatus(levframe.load(paul, {"forces.trap": ring | {"ac_scale": 0}}))["wireframes"][0]["on"]
+    assert not scene.apparatus(levframe.load(paul, {"forces.trap": ring | {"bounds": "auto"}}))["wireframes"]
+
+
 def test_a_strangers_trap_is_drawn_from_its_outline(paul):
     @attrs.frozen
     class Needles(Force):

@@ -12,8 +12,9 @@ from levframe.engine.point import Point
 ELECTRODES = {"v_pp": 120, "frequency": 1e4, "r0": 1e-3, "z0": 4e-3, "u_up": 3, "u_down": 1, "compensation": [1, 2, 3]}
 TILTED = {"waist": [1e-6, 2e-6], "direction": [1, 2, 2], "polarization": [2, -1, 0], "focus": [1e-7, 0, -2e-7]}
 FORCES = {
-    "paul": ELECTRODES,
-    "pseudopotential": ELECTRODES,
+    "paul": {**ELECTRODES, "asymmetry": 0.2},
+    "pseudopotential": {**ELECTRODES, "asymmetry": 0.2},
+    "quadrupole": {"frequency": 1e4, "ac": [2e7, 3e7, -5e7], "dc": [1e6, -3e6, 2e6], "ac_scale": 0.7, "dc_scale": -2},
     "harmonic": {"frequency": [1e3, 2e3, 3e3], "center": [1e-7, 2e-7, 0]},
     "gravity": {"acceleration": [1, 2, 3]},
     "uniform_field": {"field": [1, -2, 3], "frequency": 700},

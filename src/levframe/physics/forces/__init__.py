@@ -4,7 +4,18 @@ from .harmonic import Harmonic
 from .manual_damping import ManualDamping
 from .paul import Paul
 from .pseudopotential import Pseudopotential
+from .quadrupole import Quadrupole
 from .rayleigh import Rayleigh
 from .uniform_field import UniformField
 
-MODELS: list[type] = [Coulomb, Gravity, Harmonic, ManualDamping, Paul, Pseudopotential, Rayleigh, UniformField]
+MODELS: list[type] = [
+    Coulomb,
+    Gravity,
+    Harmonic,
+    ManualDamping,
+    Paul,
+    Pseudopotential,
+    Quadrupole,
+    Rayleigh,
+    UniformField,
+]

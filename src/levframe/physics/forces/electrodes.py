@@ -1,4 +1,4 @@
-"""The keys and the geometry that `paul` and `pseudopotential` share."""
+"""What the electric traps share: their stability, and the keys and the geometry of a linear trap."""
 
 import functools
 import itertools
@@ -66,11 +66,55 @@ def _held_by_light(setting: Setting, forecast: Forecast) -> bool:
     return bool((depth > _DEEP * temperature).all())
 
 
+def is_too_weak(a: float, q: float) -> bool:
+    """Whether an unstable point lies below the first stable region, so that a stronger drive would help."""
+    return abs(q) < 0.9 and a + q**2 / 2 < 0.05
+
+
+def outside_stable_region(a: float, q: float, axis: str, remedy: str) -> Caution:
+    """`axis` is empty where the point serves for x and y alike."""
+    along = f" along {axis}" if axis else ""
+    return Caution(
+        f"a = {a:.3g} and q = {abs(q):.3g}{along} are outside the stable region of the undamped trap: {remedy}",
+        math.inf,
+    )
+
+
 @attrs.frozen
-class Electrodes(Force):
+class ElectricTrap(Force):
+    """Warns where the electrodes do not hold the particle, unless light does."""
+
     references = ("Paul, Rev. Mod. Phys. 62, 531 (1990) (second-hand)",)
     is_ac_trap = True
 
+    def warnings(self, setting: Setting) -> Iterator[str]:
+        if all(getattr(beam, "power", None) == 0 for beam in setting.beams):
+            yield from self.failures(setting)
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        if setting.beams and not _held_by_light(setting, forecast):
+            yield from self.failures(setting)
+
+    def failures(self, setting: Setting) -> Iterator[str]:
+        """Why these electrodes alone do not hold the particle."""
+        if setting.particle.charge == 0:
+            yield Caution("the particle has no charge, so the trap does not hold it: set its `charge`", math.inf)
+        else:
+            yield from itertools.islice(self.instabilities(setting), 1)
+
+    def instabilities(self, setting: Setting) -> Iterator[str]:
+        """Those of a charged particle. The first is reported."""
+        raise NotImplementedError
+
+
+def mathieu_scale(setting: Setting, frequency: float) -> float:
+    """Q/mΩ². Along an axis, a is 4 times this times the static curvature, and q is 2 times this times the drive's."""
+    particle = setting.particle
+    return particle.charge * si.ELEMENTARY_CHARGE / (particle.mass * (math.tau * frequency) ** 2)
+
+
+@attrs.frozen
+class Electrodes(ElectricTrap):
     v_ac: float | None = quantity("V", None, minimum=0, help="Amplitude of the drive; or give `v_pp`")
     v_pp: float | None = quantity("V", None, minimum=0, help="Peak-to-peak voltage of the drive")
     frequency: float = quantity("Hz", positive=True, help="Of the drive")
@@ -81,6 +125,9 @@ class Electrodes(Force):
     u_down: float | None = quantity("V", None, help="On the end cap at −z")
     kappa: float = quantity("", 1.0, minimum=0, help="Geometric efficiency of the end caps")
     kappa_ac: float = quantity("", 1.0, minimum=0, help="Geometric efficiency of the AC electrodes")
+    asymmetry: float = quantity(
+        "", 0.0, minimum=-1, maximum=1, help="ε of the drive: it scales |q| by 1 + ε along x, 1 − ε along y, 2ε along z"
+    )
     compensation: Vector = quantity("V/m", (0, 0, 0), size=3, help="A uniform field within the electrodes")
 
     def __attrs_post_init__(self) -> None:
@@ -97,7 +144,7 @@ class Electrodes(Force):
 
     @property
     def curvatures(self) -> tuple[float, float]:
-        """K_x of the drive and −K_x of the end caps, in V/m²."""
+        """K_x of the drive without its asymmetry, and −K_x of the end caps, in V/m²."""
         amplitude = self.v_pp / 2 if self.v_pp else self.v_ac or 0.0
         return self.kappa_ac * amplitude / self.r0**2, self.kappa * sum(self.endcaps) / 2 / self.z0**2
 
@@ -111,40 +158,29 @@ class Electrodes(Force):
         push = charge * ex, charge * ey, charge * (ez - self.kappa * (up - down) / (2 * self.z0))
         return {"r0_squared": self.r0**2, "z0": self.z0, "push": push}
 
-    def mathieu(self, setting: Setting) -> tuple[float, float]:
-        """The radial a and q; the axial a is −2 times the radial one."""
-        particle = setting.particle
-        scale = particle.charge * si.ELEMENTARY_CHARGE / (particle.mass * (math.tau * self.frequency) ** 2)
-        ac, dc = self.curvatures
-        return -4 * scale * dc, 2 * scale * ac
+    def mathieu(self, setting: Setting) -> list[tuple[float, float]]:
+        """a and q along x, y and z."""
+        scale, (ac, dc) = mathieu_scale(setting, self.frequency), self.curvatures
+        a, q, skew = -4 * scale * dc, 2 * scale * ac, self.asymmetry
+        return [(a, q * (1 + skew)), (a, -q * (1 - skew)), (-2 * a, -2 * skew * q)]
 
-    def warnings(self, setting: Setting) -> Iterator[str]:
-        if all(getattr(beam, "power", None) == 0 for beam in setting.beams):
-            yield from self.failures(setting)
-
-    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
-        if setting.beams and not _held_by_light(setting, forecast):
-            yield from self.failures(setting)
-
-    def failures(self, setting: Setting) -> Iterator[str]:
-        """Why these electrodes alone do not hold the particle."""
-        a, q = self.mathieu(setting)
-        if setting.particle.charge == 0:
-            yield Caution("the particle has no charge, so the trap does not hold it: set its `charge`", math.inf)
-        elif a > 0:
+    def instabilities(self, setting: Setting) -> Iterator[str]:
+        points = self.mathieu(setting)
+        a, q = points[2]
+        if a < 0 and not (q and is_stable(mathieu_exponent(a, q))):
             yield Caution(
                 "the end caps attract a charge of this sign, so they do not confine it along z: change the sign of "
                 "their voltage, or of the charge",
                 math.inf,
             )
-        elif q and not is_stable(mathieu_exponent(a, q)):  # Without a drive, the particle is let go on purpose.
-            remedy = "lower the drive's voltage or raise its `frequency`"
-            if abs(q) < 0.9 and a + q**2 / 2 < 0.05:
-                remedy = "raise the drive's voltage or lower that of the end caps"
-            yield Caution(
-                f"a = {a:.3g} and q = {abs(q):.3g} are outside the stable region of the undamped trap: {remedy}",
-                math.inf,
-            )
+        if not any(q for _, q in points):  # Without a drive, the particle is let go on purpose.
+            return
+        for axis, (a, q) in zip("xyz", points, strict=True):
+            if not is_stable(mathieu_exponent(a, q)):
+                remedy = "lower the drive's voltage or raise its `frequency`"
+                if is_too_weak(a, q):
+                    remedy = "raise the drive's voltage or lower that of the end caps"
+                yield outside_stable_region(a, q, axis if self.asymmetry else "", remedy)
 
     @kernel
     def holds(s: State, c: Constants) -> bool:
