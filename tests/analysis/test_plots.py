@@ -133,6 +133,25 @@ def test_the_working_points_are_marked():
     assert marks["x"][0] == pytest.approx(3 * 0.30965, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("trap", "marker", "expected"),
+    [
+        ({"asymmetry": 0.1}, "o", {"x": (1.1, -0.5), "y": (0.9, -0.5), "z": (0.2, 1)}),
+        ({"u_endcap": -0.5}, "x", {"x, y": (1, 0.5), "z": (0, -1)}),
+        ({"ac": [6e7, 6e7, -12e7]}, "o", {"x, y": (1, 0), "z": (2, 0)}),
+        ({"ac": [12e7, 12e7, -24e7]}, "x", {"x, y": (2, 0), "z": (4, 0)}),
+    ],
+)
+def test_axes_that_differ_each_have_a_named_mark(trap, marker, expected):
+    rest = {"model": "quadrupole", "frequency": 1e4} if "ac" in trap else PAUL["forces"]["trap"]
+    axes = analysis.plot_stability(levframe.load(PAUL, {"forces.trap": rest | trap})).axes[0]
+    places = np.array(list(expected.values())) * [0.30965, 6.451e-4]
+    (marks,) = (line.get_xydata() for line in axes.lines if line.get_marker() == marker)
+    np.testing.assert_allclose(marks, places, rtol=1e-3)
+    named = {text.get_text(): text.xy for text in axes.texts if hasattr(text, "xy")}
+    np.testing.assert_allclose([named[name] for name in expected], places, rtol=1e-3)
+
+
 def test_spectra_come_from_the_store_when_the_files_are_gone(tmp_path):
     rows = [
         f"{nm},{1e-20 * np.exp(-(((nm - 980) / 20) ** 2))},{np.exp(-(((nm - 1000) / 5) ** 2))}"

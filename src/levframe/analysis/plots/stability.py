@@ -16,17 +16,24 @@ from .sources import Design, as_scenario
 _FILL = "#d5e7f3"
 _MOST_NAMED = 6
 
+Place = tuple[float, float]
+"""|q| and a."""
+
 
 def plot_stability(source: Design) -> Figure:
-    """Mathieu's a and q of each driven axis of a scenario or result, among the undamped stable regions."""
+    """Mathieu's a and q of each driven axis of a scenario or result, among the undamped stable regions.
+
+    Each axis has a Mathieu equation of its own, so a particle is stable if all of its marks lie in those regions.
+    """
     points = working_points(as_scenario(source))
-    marks = [(point, _driven(point)) for point in points if any(point.q)]
+    marks = [(point, _places(point)) for point in points if any(point.q)]
     if not marks:
         raise InputError("forces", "no oscillating trap acts on a particle, so there is no stability diagram")
-    q_all, a_all = np.transpose([place for _, places in marks for place in places])
+    q_all, a_all = np.transpose([place for _, places in marks for place in places.values()])
     right = max(1.05, 1.15 * q_all.max())
     reach = 2.5 * math.sqrt(max(a_all.max(), 0)) if a_all.max() > 1 else 0.1
-    bottom = a_all.min() - reach if a_all.min() > 30 else min(-0.3, 1.25 * a_all.min())
+    floor = -0.5 if len(marks) == 1 and len(a_all) > 1 else -0.3  # Room for a line of the legend for each axis.
+    bottom = a_all.min() - reach if a_all.min() > 30 else min(floor, 1.25 * a_all.min())
     top = max(0.45, a_all.max() + reach)
     figure = style.sheet(style.NARROW + 0.3, 3.0)
     axes = style.panel(figure, 111, xlim=(0, right), ylim=(bottom, top), xlabel="$|q|$", ylabel="$a$")
@@ -49,28 +56,51 @@ def plot_stability(source: Design) -> Figure:
     for index, name in enumerate(names):
         colour = colours[index] if len(names) <= _MOST_NAMED else style.RED
         for stable in (True, False):
-            own = [
-                each for point, places in marks if (point.particle, point.stable) == (name, stable) for each in places
-            ]
+            chosen = [places for point, places in marks if (point.particle, point.stable) == (name, stable)]
+            own = [place for places in chosen for place in places.values()]
             label = style.plain(name) + ", unstable" * (not stable)
             if len(own) == 1:
-                label += f": $q$ = {own[0][0]:.3g}, $a$ = {own[0][1]:.3g}".replace("= -", "= −")
+                label += f": {_numbers(*own[0])}"
+            elif len(marks) == 1 and chosen:
+                label += "".join(f"\n{along}: {_numbers(*place)}" for along, place in chosen[0].items())
             if own:
                 look: dict[str, Any] = {
                     "ms": 5 if len(marks) < 10 else 3.5,
                     "mec": "white" if stable else colour,
                     "mew": 1.2 - 0.6 * stable,
+                    "clip_on": False,
                 }
                 label = label if len(names) <= _MOST_NAMED else ""
                 axes.plot(*np.transpose(own), "o" if stable else "x", color=colour, label=label, zorder=5, **look)
+        if len(names) <= _MOST_NAMED:
+            _name_axes(axes, [places for point, places in marks if point.particle == name], colour)
     style.legend(axes, loc="lower left" if top < 2 else "best")
     return figure
 
 
-def _driven(point: WorkingPoint) -> list[tuple[float, float]]:
-    """The distinct (|q|, a) of the axes that feel the drive."""
-    pairs = ((abs(q), a) for q, a in zip(point.q, point.a, strict=True) if abs(q) > 1e-6 * max(map(abs, point.q)))
-    return list({f"{q:.4g} {a:.4g}": (q, a) for q, a in pairs}.values())
+def _places(point: WorkingPoint) -> dict[str, Place]:
+    """By the names of the axes that share each: those that feel the drive, and any other that nothing confines."""
+    alike: dict[str, tuple[list[str], Place]] = {}
+    for name, q, a in zip("xyz", map(abs, point.q), point.a, strict=True):
+        if q > 1e-6 * max(map(abs, point.q)) or (a <= 0 and not point.stable):
+            alike.setdefault(f"{q:.4g} {a:.4g}", ([], (q, a)))[0].append(name)
+    return {", ".join(names): place for names, place in alike.values()}
+
+
+def _numbers(q: float, a: float) -> str:
+    return f"$q$ = {q:.3g}, $a$ = {a + 0:.3g}".replace("= -", "= −")
+
+
+def _name_axes(axes: Axes, marks: list[dict[str, Place]], colour: str) -> None:
+    """Where a particle has several marks, say which is which. In a sweep, at the last of the points with the most."""
+    places = max(reversed(marks), key=len)
+    if len(places) == 1:
+        return
+    for index, (along, place) in enumerate(sorted(places.items(), key=lambda item: item[1])):
+        above = index % 2 == 0  # In turn, since two marks may be close.
+        look: dict[str, Any] = {"color": colour, "size": style.SMALL, "va": "bottom" if above else "top", "zorder": 6}
+        look["ha"] = "center" if place[0] else "left"
+        axes.annotate(along, place, (0 if place[0] else 3, 4 if above else -4), textcoords="offset points", **look)
 
 
 def _guides(axes: Axes, q: np.ndarray) -> None:
