@@ -26,8 +26,10 @@ def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) ->
     vectors = {key: found[key] for key in _VECTORS if found[key] is not None} | {"position": position}
     if found["stable"] is not None:
         vectors["heating"] = sum((source["power"] for source in found["heating"].values()), np.zeros(3))
-        if any(path.startswith("dynamics.") for path in found["heating"]) and "t_secular" in vectors:
-            # In a driven trap, coloured noise may heat the micromotion more or less than white noise would.
+        coloured = any(path.startswith("dynamics.") for path in found["heating"])
+        if (coloured or (found["least_damping"] or 0) > 0) and "t_secular" in vectors:
+            # In a driven trap, coloured noise may heat the micromotion more or less than white noise would. A swirl
+            # amplifies any noise.
             sustaining = si.BOLTZMANN * vectors["t_secular"] * vectors["damping"]
             vectors["heating"] = np.where(np.isnan(sustaining), vectors["heating"], sustaining)
     return Forecast(

@@ -9,29 +9,36 @@ import attrs
 import numpy as np
 
 from levframe.engine.cautions import VOID, reworded
-from levframe.engine.linearise import ForceField, Joint, Orbit, TooLarge, steady_state
+from levframe.engine.linearise import UNSOLVED, ForceField, Joint, Orbit, TooLarge, steady_state
 from levframe.engine.linearise.coupling import obstacle
 from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
 from levframe.engine.linearise.heat import HOTTEST, steady_t_int
 from levframe.engine.linearise.orbit import orbit_from, refine
 from levframe.engine.plan.start import start_of
+from levframe.engine.plan.tuning import tuned_point
 from levframe.engine.point import ANY_STEP, Point
 from levframe.plugin import Caution, InputError
 
 from . import heat, loops, motion, variables
 from .doubts import doubts, forecast_of
 from .fates import trap_fails
+from .quantum import beyond_the_limit
 from .settling import HeatFlow, Relaxation
+from .swirl import Swirl, has_curl, swirl_of
 
 MOST_SEPARATE = 32  # Of more particles that do not interact, one copy of each kind stands for the rest.
 PARTICLE_KEYS = (
     "name", "mass", "heat_capacity", "gas_damping", "knudsen", "drive_frequency", "mathieu_a", "mathieu_q", "stable",
     "growth_rate", "equilibrium", "micromotion", "frequencies", "depth", "damping", "t_kin", "t_secular", "phonons",
     "rms_displacement", "heating", "steady_t_int", "heat", "starting_heat", "mean_fluorescence_wavelength",
-    "cooling_efficiency", "lowest_t_int", "intensity",
+    "cooling_efficiency", "lowest_t_int", "intensity", "occupation", "least_damping", "least_pressure",
 )  # fmt: skip
+_NOTICED = 0.05  # The share by which an amplitude must grow in a stage that passes.
 _IN_A_RUN = ". A run has it in full, but `inspect` and the other warnings may be off"
-_NEED_NEIGHBOURS = ("growth_rate", "equilibrium", "micromotion", "t_kin", "t_secular", "phonons", "rms_displacement")
+_NEED_NEIGHBOURS = (
+    "growth_rate", "equilibrium", "micromotion", "t_kin", "t_secular", "phonons", "occupation", "rms_displacement",
+    "least_damping", "least_pressure",
+)  # fmt: skip
 
 
 class Findings:
@@ -52,6 +59,11 @@ class Findings:
         """The kinds of particle that the thermal integrator holds still, although their trap does not."""
         self.doubts: list[str] = []
         """Those of the warnings that are worth giving for a later stage: physics left out, and instability."""
+        self.limits: list[str] = []
+        """Those that are worth giving even for a stage that passes: of loops and of swirl."""
+        self._lasting = _lasting(point, stage)
+        self._unprinted: dict[int, dict[str, Any]] = {}
+        """What a `Forecast` has and the report does not, by the number of the particle."""
         self.warnings = list(self._caveats())
         self.warnings += self.start.warnings
         self.skipped: list[str] = []
@@ -80,9 +92,12 @@ class Findings:
         lasting = max(point.scenario.run.duration - self.time, 0.0) if stage else math.inf
         for name, index in zip(self.kinds, self.first, strict=True):
             forecast = forecast_of(self.particles[index], point.positions[index], lasting)
+            forecast = attrs.evolve(forecast, **self._unprinted.get(index, {}))
             self.doubts += doubts(self.setup, point.schedule, name, forecast, dt)
-            if np.nanmin([*forecast.phonons, math.inf]) < motion.CLASSICAL and max(forecast.damping) * lasting > 1:
-                self.doubts.append(reworded(motion.quantum_limit(forecast), f"particles.{name}: "))
+        for index, more in self._unprinted.items():
+            name, recoil = self.kinds[point.kinds[index]], np.array(more["recoil_noise"])
+            self.limits += beyond_the_limit(self.setup, name, self.particles[index], recoil, dt, self._lasting)
+        self.doubts += (message for message in self.limits if message not in self.warnings)
         self.warnings += self.doubts
         self.doubts += (message for message in self.warnings if "unstable along" in message)
 
@@ -96,8 +111,13 @@ class Findings:
             "modes": frequencies[real] if frequencies[real].any() else None,
             "mode_temperatures": temperatures[real] if frequencies[real].any() else None,
             "mode_phonons": phonons[real] if frequencies[real].any() else None,
+            "least_damping": self._greatest("least_damping"),
+            "least_pressure": self._greatest("least_pressure"),
             "particles": self.particles,
         }
+
+    def _greatest(self, key: str) -> float:
+        return float(np.fmax.reduce([each[key] or math.nan for each in self.particles]))
 
     def _warn(self, index: int, message: str, size: float | None = None) -> None:
         message = message if size is None else Caution(message, size)
@@ -157,8 +177,9 @@ class Findings:
         scenario = self.setup.scenario
         run = attrs.evolve(scenario.run, integrator="baoab", dt=None)
         moving = attrs.evolve(scenario, run=run, protocol=(), feedback={}, forces=dict.fromkeys(scenario.forces))
-        with suppress(InputError):  # The forces need not be complete, since the run does without them.
-            return Point(attrs.evolve(moving, forces=scenario.forces, feedback=scenario.feedback), self.point.pool)
+        for feedback in (scenario.feedback, {}):
+            with suppress(InputError):  # The forces need not be complete, since the run does without them.
+                return tuned_point(attrs.evolve(moving, forces=scenario.forces, feedback=feedback), self.point.pool)
         return Point(moving, self.point.pool)
 
     def _at_rest(self, field: ForceField, place: np.ndarray) -> dict[str, Any]:
@@ -218,6 +239,15 @@ class Findings:
             self.warnings.append(f"{', '.join(tone.paths)}: the report leaves out its drive, because {error}")
             return self._orbit(attrs.evolve(field, cycle=field.cycle.shortened()), start)
 
+    def _swirl(self, joint: Joint) -> Swirl:
+        if not has_curl(joint.orbit.jacobians[0]):
+            return Swirl()
+        try:
+            return swirl_of(self.point, self.setup, joint)
+        except (InputError, *UNSOLVED) as error:
+            self.skipped.append(f"the least damping and pressure: {error}")
+            return Swirl()
+
     def _follow_heat(self, index: int, at_rest: HeatFlow, variance: np.ndarray) -> None:
         self.heat_flows[index] = moving = heat.in_motion(at_rest, variance)
         if moving is not at_rest:
@@ -242,7 +272,7 @@ class Findings:
         self._included |= joint.sources.keys()
         self.left_out |= joint.left_out
         self.warnings += variables.too_large(joint)
-        self.warnings += loops.doubts(self.setup, orbit.field, modes, self.dt)
+        self.limits += loops.doubts(self.setup, orbit.field, modes, self.dt)
         arrays, table = motion.placement(joint), np.full((3, len(modes.frequencies)), np.nan)
         table[0] = modes.frequencies
         try:
@@ -256,9 +286,17 @@ class Findings:
             self.modes.append(table.T)
         found, budgets = [], motion.heating_budgets(orbit.field, orbit.position, orbit.velocity, modes)
         variables.add_to_budgets(budgets, joint)
+        swirl = self._swirl(joint)
+        axes, recoil = joint.own_modes.axes().tolist(), orbit.field.recoil_noise(orbit.position, orbit.velocity)
         for n, index in enumerate(indices):
-            for message in motion.verdicts(orbit, arrays, n):
+            self._unprinted[index] = {
+                "mode_axes": tuple(map(tuple, axes[n])),
+                "recoil_noise": tuple(recoil[n].tolist()),
+            }
+            for message in motion.verdicts(orbit, arrays, n, swirl.cause):
                 self._warn(index, message)
+                if swirl.growth * self._lasting > _NOTICED and swirl.cause in message:
+                    self.limits.append(self.warnings[-1])
             if index in self.first and arrays["stable"][n]:
                 self._follow_heat(
                     index, HeatFlow(*cold[n], t_int[n]), motion.variance(orbit, arrays, n, self.start.t_com[index])
@@ -266,10 +304,22 @@ class Findings:
             found.append(
                 {key: values[n] for key, values in arrays.items()}
                 | {"stable": bool(arrays["stable"][n])}
+                | {"least_damping": swirl.least_damping, "least_pressure": swirl.least_pressure}
                 | budgets[n]
                 | heat.heat_budget(*cold[n], t_int[n])
             )
         return found
+
+
+def _lasting(point: Point, stage: int) -> float:
+    """How long a stage and the ramps on either side of it act. The report prints the first however long it takes."""
+    if not stage:
+        return math.inf
+    time, end = point.times[stage], point.scenario.run.duration
+    begin = time
+    if point.shortest_ramp < math.inf:
+        begin = max((event for event in point.events if event < time), default=time)
+    return max(min([end, *(event for event in point.events if event > math.nextafter(time, math.inf))]) - begin, 0.0)
 
 
 def _cooled(field: ForceField, start: ForceField) -> ForceField:

@@ -15,7 +15,7 @@ def doubts(setup: Setup, field: ForceField, modes: Modes, dt: float) -> Iterator
     names, kinds = list(setup.particles), field.probe.kinds
     for path, (damping, _) in field.equivalents.items():
         rates = abs(damping[kinds])
-        mode_rates = (modes.vectors**2 * rates).sum(axis=(1, 2))
+        mode_rates = (modes.shares * rates).sum(axis=(1, 2))
         touched = modes.frequencies[mode_rates > _TOUCHED * rates.max()]
         frequencies = tuple(touched[np.isfinite(touched)].tolist())
         messages: list[str] = []

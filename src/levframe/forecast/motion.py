@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from levframe.engine.cautions import VOID
-from levframe.engine.linearise import ForceField, Joint, Modes, Orbit, Steady, normal_modes
+from levframe.engine.linearise import ForceField, Joint, Modes, Orbit, Steady
 from levframe.engine.linearise.depth import anharmonicity, depths, widening
 from levframe.engine.linearise.equilibrium import settle
 from levframe.engine.linearise.series import Series
 from levframe.engine.plan.start import Start
 from levframe.engine.point import Point
-from levframe.plugin import Caution, Forecast, si
+from levframe.plugin import Caution, si
 from levframe.scenario.schema import DEFAULT_TERMS
 
 from .settling import Relaxation, axes_text
@@ -22,7 +22,6 @@ SHALLOW = 10  # A depth, in units of kT, from which a particle soon escapes.
 ANHARMONIC = 0.05
 _WIDER = 0.15  # Of a mean square.
 _LOPSIDED = 100  # A depth, in units of kT, beyond which no well is that much wider.
-CLASSICAL = 10  # Phonons.
 _FAINT = 1e-12  # The share of a solution below which a coordinate's part in it is rounding.
 
 
@@ -57,7 +56,7 @@ def growth_rates(modes: Modes) -> np.ndarray:
 def placement(joint: Joint) -> dict[str, Any]:
     """Arrays whose first axis is the particle. Frequencies and depths are those of each particle on its own."""
     orbit, modes = joint.orbit, joint.modes
-    own = normal_modes(orbit.alone().floquet) if orbit.field.paired else modes
+    own = joint.own_modes
     by_axis, growth = own.by_axis(), growth_rates(modes)
     if joint.growth is not None:
         growth = np.where(joint.growth > 0, joint.growth, growth)
@@ -91,15 +90,17 @@ def _amplitude(position: np.ndarray) -> np.ndarray:
 
 def by_coordinate(modes: Modes, values: np.ndarray) -> np.ndarray:
     """The mean over the modes, weighted by each coordinate's part in them, of shape (particle, axis)."""
-    share = modes.vectors**2
+    share = modes.shares
     return np.where(share > 0, share * values[:, None, None], 0.0).sum(axis=0) / share.sum(axis=0)
 
 
 def temperatures(orbit: Orbit, modes: Modes, steady: Steady) -> dict[str, Any]:
+    phonons = by_coordinate(modes, steady.phonons)
     return {
         "t_kin": steady.t_kin + orbit.t_kin,
         "t_secular": steady.t_secular,
-        "phonons": by_coordinate(modes, steady.phonons),
+        "phonons": phonons,
+        "occupation": phonons - 0.5,
         "rms_displacement": np.sqrt(np.maximum(steady.variance, 0.0)),
     }
 
@@ -175,24 +176,12 @@ def relaxations(
     return {index: Relaxation(*(part[n] for part in parts)) for n, index in enumerate(indices) if stable[n]}
 
 
-def quantum_limit(forecast: Forecast) -> Caution:
-    phonons = np.array(forecast.phonons)
-    fewest = float(np.nanmin(phonons))
-    verdict = "the result is outside a classical model" if fewest < 1 else f"that is {0.5 / fewest:.0%} of its energy"
-    return Caution(
-        f"under {CLASSICAL} phonons along {axes_text(phonons < CLASSICAL)}, down to {fewest:.2g}: the model is "
-        f"classical, and lacks the half phonon of zero-point motion that is the quantum limit, so {verdict}. Add the "
-        "noise of a real experiment, of recoil and of detection, or cool less",
-        VOID if fewest < 1 else 0.5 / fewest,
-    )
-
-
-def verdicts(orbit: Orbit, found: dict[str, Any], index: int) -> Iterator[str]:
-    """What is wrong with one particle's confinement, or with the linear picture of it."""
+def verdicts(orbit: Orbit, found: dict[str, Any], index: int, cause: str = "") -> Iterator[str]:
+    """What is wrong with one particle's confinement, or with the linear picture of it. `cause` explains a growth."""
     growth = found["growth_rate"][index]
     if growth.max() > 0:
         yield Caution(
-            f"unstable along {axes_text(growth > 0)}: the motion grows e-fold in {1 / growth.max():.3g} s", VOID
+            f"unstable along {axes_text(growth > 0)}: the motion grows e-fold in {1 / growth.max():.3g} s{cause}", VOID
         )
     free = np.isnan(found["equilibrium"][index])
     if free.any():

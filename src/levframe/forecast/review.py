@@ -9,17 +9,20 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.engine.cautions import condensed, reworded, size_of, unsaid
-from levframe.engine.linearise import UNSOLVED
+from levframe.engine.linearise import UNSOLVED, ForceField
 from levframe.engine.linearise.blas import one_thread
+from levframe.engine.point import Point
 from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario
 from levframe.scenario.sweep import dimensions
 
 from .findings import MOST_SEPARATE, Findings
 from .settling import START_STEADY
+from .swirl import has_curl
 
 MOST_ANALYSES = 400  # Sweep points × particles: some seconds.
 _FEWEST_POINTS = 16  # That a run checks, however short it is. The corners of a sweep are among them.
+_MOST_PASSING = 64  # Analyses of stages between the first and the last, over all points.
 _STEPS_PER_ANALYSIS = 5e7  # Particle-steps that take five times as long as one.
 
 
@@ -71,6 +74,34 @@ def last_stage(plan: Plan, index: int) -> Findings | None:
     return point.remembered(("findings", stage), lambda: _findings(plan, index, stage, strict=False))
 
 
+def _on_the_way(plan: Plan, index: int, ends: list[Findings], most: int) -> Iterator[str]:
+    """What loops and swirl do at the stages of a protocol between the first and the last, or at some of many."""
+    point = plan.points[index]
+    if not point.integrator.moves:
+        return
+    has_loop = any(slot.is_feedback for slot in point.schedule.slots)
+    # Of stages that are alike, the first says when it begins.
+    stages: dict[bytes, int] = {}
+    for stage, time in enumerate(point.times):
+        if time < ends[-1].time:
+            stages.setdefault(point.probes[stage].constants.tobytes(), stage)
+    between = list(stages.values())[1:]
+    said = [message for each in ends for message in each.warnings]
+    for place in _chosen([len(between)], most)[0] if between else ():
+        if not (has_loop or _swirls(point, between[place])):
+            continue
+        found = _findings(plan, index, between[place], strict=False)
+        for message in unsaid(found.limits, said) if found else ():
+            said.append(message)
+            yield reworded(message, after=f" (at t = {point.times[between[place]]:.6g} s of the protocol)")
+
+
+def _swirls(point: Point, stage: int) -> bool:
+    field = ForceField.at(point, point.setups[stage], point.probes[stage])
+    position = field.spread(point.positions)
+    return has_curl(field.own_jacobian(position, 0 * position))
+
+
 def _findings(plan: Plan, index: int, stage: int, strict: bool) -> Findings | None:
     """Unless `strict`, None where the analysis fails: a run needs none of it."""
     try:
@@ -89,7 +120,8 @@ class Review:
         """A `whole` review is the report's: it takes every point, and an analysis that fails is an error."""
         self.findings: dict[int, Findings] = {}
         found: list[str] = []
-        for index in range(len(plan.points)) if whole else chosen_points(plan):
+        indices = range(len(plan.points)) if whole else chosen_points(plan)
+        for index in indices:
             first, last = first_stage(plan, index, whole), last_stage(plan, index)
             if first is None:
                 found.append("run: it could not be checked for what it leaves out; `levframe inspect` says why")
@@ -98,6 +130,8 @@ class Review:
             found += first.warnings
             if last:
                 found += (reworded(each, after=" (after the protocol)") for each in unsaid(last.doubts, first.warnings))
+                most = _MOST_PASSING // (len(indices) * _cost(plan.scenario))
+                found += _on_the_way(plan, index, [first, last], max(most, 2))
             else:
                 with one_thread(), np.errstate(all="ignore"):
                     found += _unsettled(plan, first)

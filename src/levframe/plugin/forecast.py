@@ -19,6 +19,8 @@ class Forecast:
     """None where the motion is not followed or not analysed."""
     frequencies: Vector = UNKNOWN
     """Secular, in Hz."""
+    mode_axes: tuple[Vector, Vector, Vector] = (UNKNOWN,) * 3
+    """A unit vector along the mode of each of the `frequencies`. They are x, y and z unless the trap is tilted."""
     drive_frequency: float = math.nan
     mathieu_a: Vector = UNKNOWN
     mathieu_q: Vector = UNKNOWN
@@ -28,6 +30,8 @@ class Forecast:
     """Of all terms together, in 1/s."""
     heating: Vector = UNKNOWN
     """By all noise together, in W."""
+    recoil_noise: Vector = UNKNOWN
+    """The force noise of the `per_beam` baths, in N²/Hz and one-sided: the mean over the orbit."""
     t_kin: Vector = UNKNOWN
     """With any micromotion."""
     t_secular: Vector = UNKNOWN

@@ -192,6 +192,19 @@ class Feedback(Term):
     """Names in the memory to record, as `feedback_NAME_SIGNAL`, with their units. A sample is the mean over the
     steps since the last one, so that noise does not alias."""
 
+    @property
+    def needs_forecast(self) -> bool:
+        """Whether some of its keys are left for `tuned_to_forecast` to fill in."""
+        return False
+
+    def tuned_to_forecast(self, setting: Setting, forecast: Forecast) -> "Feedback":
+        """A copy with those keys filled in, which takes its place for this particle at this moment of a protocol.
+
+        The forecast is that of the trap without gas or feedback. It has `position`, `frequencies`, `mode_axes` and
+        `recoil_noise`.
+        """
+        return self
+
     def memory(self, setting: Setting) -> dict[str, float]:
         """The names and initial values of what `respond` keeps between steps."""
         return {}
@@ -202,6 +215,13 @@ class Feedback(Term):
 
     def equivalent(self, setting: Setting) -> tuple[Vector, Vector] | None:
         """The damping rates and force-noise densities that `respond` amounts to, for the design report, if any do."""
+        return None
+
+    def imprecision_by_axis(self, setting: Setting) -> Vector | None:
+        """The one-sided S_x of its detector in m²/Hz, or infinity on an axis that it does not see.
+
+        It is compared with the Heisenberg limit. By default it is what the noise of `equivalent` implies.
+        """
         return None
 
     def mode_doubts(self, setting: Setting, frequencies: tuple[float, ...]) -> Iterable[str]:

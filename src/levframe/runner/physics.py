@@ -17,12 +17,12 @@ import numpy as np
 
 from levframe.engine import Plan
 from levframe.engine.point.probe import Probe
-from levframe.engine.schedule import PARTICLE_ROWS, Setup, Slot, UseKey
+from levframe.engine.schedule import PARTICLE_ROWS, Slot, UseKey
 from levframe.plugin import InputError
 from levframe.plugin.constants import ARRAY, NUMBER, row_names
 from levframe.plugin.jit import identity
 from levframe.plugin.registry import registry
-from levframe.scenario.protocol import scenario_at, tracks
+from levframe.scenario.protocol import tracks
 from levframe.store.backup import TORN
 
 from .rounding import differing_constants, differing_responses, differing_tables
@@ -92,7 +92,7 @@ class Physics:
         slots, history = point.schedule.slots, tracks(point.scenario)
         probe, constants = point.probes[0], point.probes[0].constants
         if history or point.following or any(slot.is_feedback for slot in slots):  # A controller needs the true step.
-            setup = Setup(scenario_at(point.scenario, history, time))
+            setup = point.setup_at(history, time)
             constants = point.constants(setup, plan.group_of(index).dt)
             probe = point.probe(constants)
         rows = point.schedule.rows

@@ -8,6 +8,7 @@ from ..amounts import amount
 
 _MOST_ROWS = 12
 _WIDTH = 110
+_FEW_PHONONS = 100  # Below this, a sweep's table has the occupations too.
 Table = Mapping[str, Any]
 
 _BY_AXIS = (
@@ -21,6 +22,7 @@ _BY_AXIS = (
     ("kinetic temperature", "t_kin", "K", 4),
     ("secular temperature", "t_secular", "K", 4),
     ("phonons", "phonons", "", 3),
+    ("occupation", "occupation", "", 3),
     ("rms displacement", "rms_displacement", "m", 3),
 )
 
@@ -52,6 +54,13 @@ def _motion(particle: Table) -> Iterator[str]:
     yield from _columns([["", *"xyz"], *rows])
 
 
+def _swirl(particle: Table) -> Iterator[str]:
+    least = ("damping", particle["least_damping"], "/s"), ("pressure", particle["least_pressure"], "Pa")
+    needs = [f"least {label} {amount(value, unit)}" for label, value, unit in least if value]
+    if needs:
+        yield f"  against the swirl of the force: {', '.join(needs)}"
+
+
 def _heat(particle: Table) -> Iterator[str]:
     if particle["starting_heat"]:
         steady = particle["heat"] or {}
@@ -79,6 +88,7 @@ def _particle(particle: Table, copies: int) -> Iterator[str]:
     )
     yield ""
     yield from _motion(particle)
+    yield from _swirl(particle)
     yield ""
     if lines := list(_heat(particle)):
         yield from (*lines, "")
@@ -115,6 +125,8 @@ def _setting(value: Any, path: str, unit: str) -> str:
 
 def _sweep(report: Table) -> Iterator[str]:
     units, names = report["sweep_units"], [each["name"] for each in report["particles"]]
+    occupations = [each for point in report["sweep"] for each in point["particles"][0]["occupation"] or ()]
+    cold = any(each is not None and each < _FEW_PHONONS for each in occupations)
     rows = []
     for point in report["sweep"]:
         particle = point["particles"][0]
@@ -128,10 +140,14 @@ def _sweep(report: Table) -> Iterator[str]:
                 amount(min(depths, default=None), "K", 3),
                 amount(particle["gas_damping"], "/s"),
                 *_triple(particle["t_kin"], "K"),
+                *_triple(particle["occupation"] if cold else None, "", 3),
                 amount(particle["steady_t_int"], "K"),
+                amount(particle["least_damping"], "/s"),
+                amount(particle["least_pressure"], "Pa"),
             ]
         )
-    header = [*units, "", "|q|", "f x", "f y", "f z", "depth", "gas damping", "T_kin x", "T_kin y", "T_kin z", "T_int"]
+    header = [*units, "", "|q|", "f x", "f y", "f z", "depth", "gas damping", "T_kin x", "T_kin y", "T_kin z"]
+    header += ["n x", "n y", "n z", "T_int", "least damping", "least pressure"]
     used = [n for n in range(len(header)) if any(row[n] != "-" for row in rows)]
     yield f"Sweep, for particle {names[0]}"
     yield from _columns([[row[n] for n in used] for row in (header, *rows)])

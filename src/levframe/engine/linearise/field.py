@@ -111,6 +111,12 @@ class ForceField:
         shape = position.shape[:-1] if FUNCTIONS[function].width == 1 else position.shape
         return sum(self.by_term(function, position, velocity, t_int).values(), np.zeros(shape))
 
+    def recoil_noise(self, position: np.ndarray, velocity: Any = _STILL) -> np.ndarray:
+        """That of the baths that serve a beam: the mean over the phases, of shape (particle, axis)."""
+        paths = {slot.path for slot in self.probe.schedule.having("noise") if slot.beam}
+        found = self.by_term("noise", position, velocity) if paths else {}
+        return sum((found[path] for path in found if path in paths), np.zeros(position.shape)).mean(axis=0)
+
     def of_beam(self, path: str, position: np.ndarray) -> np.ndarray:
         """The force of one beam."""
         reading = self.probes[0].read(times_of(position), position, _STILL, self.t_int)

@@ -143,6 +143,8 @@ class Modes:
     """Where each mode is among the blocks' modes, counted block by block."""
     floquet: Floquet
     """Of the damped system."""
+    shares: np.ndarray
+    """Each coordinate's part in each mode: the square of `vectors`, unless the mode goes round in an ellipse."""
 
     def pumped(self, power: np.ndarray) -> np.ndarray:
         """How fast each mode's action grows under white noise that heats each (particle, axis) by a power S/4m.
@@ -164,6 +166,15 @@ class Modes:
             found[coordinate], share[mode], share[:, coordinate] = mode, -1.0, -1.0
         return found.reshape(-1, 3)
 
+    def axes(self) -> np.ndarray:
+        """Unit vectors at right angles along the modes of `by_axis`, of shape (particle, mode, axis)."""
+        by_axis = self.by_axis()
+        vectors = self.vectors[by_axis, np.arange(len(by_axis))[:, None]]
+        # Two modes that go round in circles may have one real part. Then x, y and z decide between them.
+        signs = np.where(np.einsum("paa->pa", vectors) < 0, -1.0, 1.0)
+        left, _, right = np.linalg.svd(np.nan_to_num(vectors) * signs[..., None] + 1e-9 * np.eye(3))
+        return left @ right
+
 
 def normal_modes(system: System | Floquet) -> Modes:
     damped = system if isinstance(system, Floquet) else Floquet(system)
@@ -175,9 +186,15 @@ def normal_modes(system: System | Floquet) -> Modes:
     frequencies = free.of_modes(np.where(free.neutral, 0.0, np.where(lost, np.nan, abs(angular) / math.tau))).ravel()
     shapes = np.take_along_axis(shapes, free.positive[:, None], axis=2) * np.sqrt(damped.system.mass)[..., None]
     largest = np.take_along_axis(shapes, abs(shapes).argmax(axis=1, keepdims=True), axis=1)
-    shapes = (shapes / np.where(largest == 0, 1.0, largest)).real
+    shapes = shapes / np.where(largest == 0, 1.0, largest)
+    order = np.argsort(frequencies, kind="stable")
+    vectors, sizes = (_over_all_coordinates(each, blocks)[order] for each in (shapes.real, abs(shapes)))
+    return Modes(frequencies[order], vectors, order, damped, sizes**2)
+
+
+def _over_all_coordinates(shapes: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """From (block, member, mode) to unit vectors of shape (mode, particle, axis)."""
     vectors = np.zeros((*blocks.shape, blocks.size))
     np.put_along_axis(vectors, blocks[:, None], shapes.swapaxes(1, 2), axis=2)
     vectors /= np.maximum(np.linalg.norm(vectors, axis=2, keepdims=True), 1.0)
-    order = np.argsort(frequencies, kind="stable")
-    return Modes(frequencies[order], vectors.reshape(blocks.size, -1, 3)[order], order, damped)
+    return vectors.reshape(blocks.size, -1, 3)

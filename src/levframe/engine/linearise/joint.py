@@ -128,6 +128,25 @@ class Joint:
             self.sources, self.growth, self._joined = {}, None, None
         self.orbit = self.coupling.orbit
 
+    @functools.cached_property
+    def own_modes(self) -> Modes:
+        """Those of each particle where it is, without the forces between particles."""
+        return normal_modes(self.orbit.alone().floquet) if self.orbit.field.paired else self.modes
+
+    @property
+    def system(self) -> System:
+        """The small motion, without what the variables that it drives do to it."""
+        return self._system if self._joined else self.modes.floquet.system
+
+    def fastest_growth(self, system: System) -> float:
+        """That of an amplitude, in 1/s, if `system` were otherwise. A direction that is free does not count."""
+        floquet = Floquet(system)
+        rates = floquet.exponents.real.max(axis=1, where=~floquet.neutral, initial=-np.inf)
+        if self._joined:
+            joined = JointSystem(system, self.coupling)
+            rates = np.where(joined.moved, joined.solutions[0].real.max(axis=1), rates)
+        return float(rates.max())
+
     def _with_variables(self) -> Modes:
         self.coupling = coupling = _settled(self.coupling)
         orbit = coupling.orbit

@@ -12,7 +12,7 @@ from numba.types import UniTuple
 from levframe.plugin import InputError
 from levframe.plugin.functions import IN_A_RUN, SLOW
 from levframe.scenario import Scenario
-from levframe.scenario.protocol import scenario_at, tracks
+from levframe.scenario.protocol import tracks
 
 from ..codegen.cache import compiled
 from ..codegen.layout import Layout
@@ -20,7 +20,6 @@ from ..codegen.stepper import CLOCK, stepper_source
 from ..linearise.blas import one_thread
 from ..point import ANY_STEP, Point
 from ..point.timeline import Piece, timeline
-from ..schedule import Setup
 from . import timing
 from .resolution import demands, heat_is_smooth, orbits
 
@@ -110,7 +109,7 @@ class Group:
             found = []
             for point, history in zip(self.points.values(), histories, strict=True):
                 if history or any(slot.is_feedback for slot in point.schedule.slots):
-                    found.append(point.constants(Setup(scenario_at(point.scenario, history, time)), self.dt))
+                    found.append(point.constants(point.setup_at(history, time), self.dt))
                 else:
                     found.append(point.probes[0].constants)
             return np.array(found)

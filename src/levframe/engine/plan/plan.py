@@ -21,6 +21,7 @@ from ..schedule import Pool, Schedule
 from . import timing
 from .group import Group
 from .traps import weak_beams
+from .tuning import tuned_point
 
 MOST_PARTICLES = 100_000
 
@@ -57,7 +58,7 @@ class Plan:
         self.particles = scenario.particle_names()
         self.replicas = scenario.run.replicas
         shared = Pool(), dict[Schedule, Evaluator](), dict[Any, Any]()
-        self.points = [Point(each, *shared) for each in points(scenario, self.dimensions)]
+        self.points = [tuned_point(each, *shared) for each in points(scenario, self.dimensions)]
         for point in self.points if self.integrator.moves and not self.format_1 else ():
             point.ignore_as_traps(weak_beams(point, point.scenario.run.dt or ANY_STEP))
         self.systems = len(self.points) * self.replicas

@@ -14,11 +14,12 @@ from levframe.plugin.functions import SLOW, state_read_by
 from levframe.plugin.registry import registry
 from levframe.plugin.terms import FAST_STATE, Term
 from levframe.scenario import Scenario
-from levframe.scenario.protocol import scenario_at, tracks
+from levframe.scenario.protocol import Track, scenario_at, tracks
 
 from ..cautions import VOID, reworded, unsaid
 from ..integrator import integrator_of
 from ..schedule import Pool, Schedule, Setup, Slot, assemble
+from ..schedule.setup import Foresee
 from .following import Following
 from .placement import starting_positions
 from .probe import Evaluator, Probe
@@ -40,8 +41,11 @@ class Point:
         pool: Pool | None = None,
         evaluators: dict[Schedule, Evaluator] | None = None,
         memory: dict[Hashable, Any] | None = None,
+        foresee: Foresee | None = None,
+        bare: bool = False,
     ) -> None:
-        self.scenario = scenario
+        """`foresee` and `bare` are as for a `Setup`."""
+        self.scenario, self._foresee, self._bare = scenario, foresee, bare
         self.integrator = integrator_of(scenario)
         self.pool = pool or Pool()
         self._memory = {} if memory is None else memory
@@ -52,11 +56,11 @@ class Point:
         self.shortest_ramp = min((change.ramp for change in changes if change.ramp), default=math.inf)
         # A ramp that a later step cuts off reaches its furthest value just before that.
         times = {0.0, *self.events, *(math.nextafter(time, 0) for time in self.events if self.shortest_ramp < math.inf)}
-        self.setups = [Setup(scenario_at(scenario, history, time)) for time in sorted(times)]
+        self.setups = [self.setup_at(history, time) for time in sorted(times)]
         self.times = sorted(times)
         self.setups[0].refuse_twins()
         quenched = any(change.at + change.ramp == 0 for change in changes)
-        before = Setup(scenario) if quenched else self.setups[0]
+        before = Setup(scenario, foresee, bare) if quenched else self.setups[0]
         self.spans, self.extremes = _spans(self.setups)
         """`extremes` are the setups with each driven key at either end of its span."""
         self.active = self.spans.active
@@ -82,6 +86,16 @@ class Point:
         )
         self.likely = list(self._likely()) if self.following else []
         """Each driven key at either end of where it is likely to go: in words, as a setup, and surveyed."""
+
+    def setup_at(self, history: dict[str, Track], time: float) -> Setup:
+        """At any time of the protocol, with the controllers tuned to it."""
+        scenario = scenario_at(self.scenario, history, time)
+        try:
+            return Setup(scenario, self._foresee, self._bare)
+        except InputError as error:
+            if not time:
+                raise
+            raise InputError(error.key, f"{error.problem} (at t = {time:.6g} s of the protocol)") from None
 
     def _likely(self) -> Iterator[tuple[str, Setup, Survey]]:
         for setup, probe in zip(self.setups, self.probes, strict=True):

@@ -163,7 +163,7 @@ def moved(setup: Setup, offsets: Mapping[KeyRange, np.ndarray]) -> Setup:
                 value = [nominal + offset] * key.items if key.items else nominal + offset
                 values[for_particle(key.path, name)] = value, key.unit
     with blamed_on_span(offsets):
-        return Setup(with_numbers(setup.scenario, values)) if values else setup
+        return setup.changed_to(with_numbers(setup.scenario, values)) if values else setup
 
 
 @contextmanager

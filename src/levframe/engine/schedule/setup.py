@@ -2,13 +2,13 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import attrs
 
-from levframe.plugin import Beam, InputError, PairForce, Setting
+from levframe.plugin import Bath, Beam, Feedback, Forecast, InputError, PairForce, Setting
 from levframe.plugin.keys.errors import under
 from levframe.plugin.light import Superposition
 from levframe.plugin.registry import describe_error
@@ -20,6 +20,9 @@ from ..integrator import integrator_of
 from .sources import coherent_groups
 
 THERMAL_FAMILIES = ("beams", "heat", "radiation", "dynamics")
+TRAP_FAMILIES = ("beams", "forces", "dynamics")
+Foresee = Callable[[Scenario], Mapping[str, Forecast]]
+"""From the scenario at one instant to what its controllers are told, by the name of the particle."""
 
 
 class UseKey(NamedTuple):
@@ -42,6 +45,8 @@ class Use:
     """The path of the beam that it serves, if that is one member of `beam`."""
     joint: str | None = None
     """For a beam that interferes, the path that it has together with the others of its source."""
+    tuned: Mapping[str, Term] = attrs.field(factory=dict)
+    """What takes the place of a controller for each kind of particle, once it has had its forecast."""
 
     @property
     def key(self) -> UseKey:
@@ -67,7 +72,8 @@ class Use:
             if only not in (None, particle):
                 continue
             with self.blamed(particle):
-                answer = getattr(self.term, method)(attrs.evolve(setting, **changes) if changes else setting, *more)
+                term = self.tuned.get(particle, self.term)
+                answer = getattr(term, method)(attrs.evolve(setting, **changes) if changes else setting, *more)
                 answers[particle] = list(answer) if isinstance(answer, Iterator) else answer
         return answers
 
@@ -75,13 +81,16 @@ class Use:
 class Setup:
     """A scenario at one instant, with its defaults filled in and its terms paired with what they act on."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, foresee: Foresee | None = None, bare: bool = False) -> None:
+        """A `bare` setup has only the traps and the recoil of their light, which is what controllers are tuned to."""
+        self.scenario, self._bare = scenario, bare
         self.particles = scenario.resolved_particles()
         with under("gas"):
             self.gas = scenario.gas.resolved()
         moves = integrator_of(scenario).moves
         self._terms = {path: term for path, term in scenario.terms() if moves or path.startswith(THERMAL_FAMILIES)}
+        if bare:
+            self._terms = {path: term for path, term in self._terms.items() if _is_of_the_trap(path, term)}
         self._beams = {path: term for path, term in self._terms.items() if isinstance(term, Beam)}
         self._groups = coherent_groups(self._beams)
         joints = {path: joint for joint, paths in self._groups.items() for path in paths}
@@ -99,7 +108,22 @@ class Setup:
                 uses += (use for light in self._lights for use in self._parts(path, light, settings(path)))
             elif path not in self._beams:
                 uses.append(Use(path, None, term, settings(path)))
-        self.uses = {use.key: use for use in uses}
+        self._forecasts = foresee(scenario) if foresee and any(_needs_forecast(use.term) for use in uses) else {}
+        self.uses = {use.key: self._tuned(use) for use in uses}
+
+    def changed_to(self, scenario: Scenario) -> "Setup":
+        """With other values of some keys, of which the controllers' forecasts know nothing."""
+        return Setup(scenario, lambda _: self._forecasts, self._bare)
+
+    def _tuned(self, use: Use) -> Use:
+        if not (self._forecasts and _needs_forecast(use.term)):
+            return use
+        tuned: dict[str, Term] = {}
+        for name in use.settings:
+            tuned |= use.ask("tuned_to_forecast", name, (self._forecasts[name],))
+            if type(tuned[name]) is not type(use.term):
+                raise InputError(use.path, "its `tuned_to_forecast` must return a term of its own class")
+        return attrs.evolve(use, tuned=tuned)
 
     def _parts(self, path: str, light: str, plain: dict[str, Setting]) -> list[Use]:
         """The uses of a `per_beam` term in one beam, or in the beams of one source."""
@@ -149,6 +173,14 @@ class Setup:
 
     def _enough(self, use: Use, particles: Iterable[str]) -> bool:
         return sum(self.particles[name].count for name in particles) >= (2 if isinstance(use.term, PairForce) else 1)
+
+
+def _is_of_the_trap(path: str, term: Term) -> bool:
+    return path.startswith(TRAP_FAMILIES) or (isinstance(term, Bath) and term.per_beam)
+
+
+def _needs_forecast(term: Term) -> bool:
+    return isinstance(term, Feedback) and term.needs_forecast
 
 
 def _value(scenario: Scenario, particle: str, key: str) -> Any:

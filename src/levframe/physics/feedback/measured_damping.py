@@ -21,6 +21,9 @@ class MeasuredDamping(Detector):
     that F = −m Γ_fb v at `frequency`, whatever the sampling; `delay` comes on top, and leaves Γ_fb cos(ω·delay).
     Without it T = T₀ Γ/(Γ + Γ_fb) + m ω² Γ_fb² S_x/(4k (Γ + Γ_fb)), where S_x = imprecision².
 
+    A detection `efficiency` η gives S_x = ħ²/(η S_F), where S_F is the force noise of photon recoil. The best gain then
+    leaves (1/√η − 1)/2 phonons. Without a `frequency` the loop follows that of its mode, also through a protocol.
+
     The formula holds for a mode at `frequency`, Γ_fb far below both ω and 2π·bandwidth, and no saturation. The
     simulated loop needs none of these. It records the in-loop `signal` and the `force` that it asks for.
     """
@@ -82,6 +85,7 @@ class MeasuredDamping(Detector):
         return self.on_axes(self.rate * math.cos(self.omega * self.delay), noise)
 
     def warnings(self, setting: Setting) -> Iterator[str]:
+        yield from super().warnings(setting)
         if self.rate and math.cos(self.omega * self.delay) < -1e-9:
             yield Caution(
                 f"a delay of {self.frequency * self.delay:.3g} periods turns the damping into heating, at "

@@ -22,6 +22,7 @@ class Parametric(Detector):
 
     The formula holds for Γ_fb far below 2πB and a signal well above the noise within B. Only the stiffness along `axis`
     is modulated, and `delay` acts as a lag of θ. It records the in-loop `signal` and the loop's `frequency`.
+    `efficiency`, and a `frequency` that is left out, are as in `measured_damping`.
     """
 
     model = "parametric"
@@ -35,7 +36,7 @@ class Parametric(Detector):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if self.bandwidth and self.bandwidth > self.frequency / 4:
+        if self.frequency and self.bandwidth and self.bandwidth > self.frequency / 4:
             raise InputError("bandwidth", f"must be at most a quarter of `frequency`, {self.frequency / 4:g} Hz")
 
     @property
@@ -68,6 +69,7 @@ class Parametric(Detector):
         return self.on_axes(rate, noise)
 
     def warnings(self, setting: Setting) -> Iterator[str]:
+        yield from super().warnings(setting)
         if self.depth and math.cos(2 * self.omega * self.delay) < -1e-9:
             yield Caution(
                 f"a delay of {self.frequency * self.delay:.3g} periods turns the cooling into heating: make `delay` a "
