@@ -38,8 +38,9 @@ class _Budget:
     def phonons(self) -> np.ndarray:
         """Where the report has no steady state, as in a large crystal, what the rates of the particle alone give."""
         estimate = sum(map(self.heating, self.found["heating"]), np.zeros(3)) / self.found["damping"]
+        estimate = np.where(self.found["damping"] > 0, estimate, np.nan)
         given = self.found["phonons"]
-        return np.where(self.found["damping"] > 0, estimate, np.nan) if given is None else given
+        return estimate if given is None else np.where(np.isnan(given) & self.found["stable"], estimate, given)
 
     def damping(self, path: str) -> np.ndarray:
         return np.maximum(self.found["heating"][path]["damping"], 0.0)
@@ -64,14 +65,15 @@ def beyond_the_limit(
     budget = _Budget(found, recoil_noise)
     reached = found["damping"] * lasting > 1
     loops = [path for path in found["heating"] if path.startswith("feedback.") and budget.damping(path).any()]
-    imprecisions = {path: _imprecision(setup, name, path, budget, dt) for path in loops}
     whose = f" (particle {name})" if len(setup.particles) > 1 else ""
-    said = [*_too_precise(budget, imprecisions, reached), *_noiseless(budget, imprecisions, reached)]
+    with np.errstate(all="ignore"):
+        imprecisions = {path: _imprecision(setup, name, path, budget, dt) for path in loops}
+        said = [*_too_precise(budget, imprecisions, reached), *_noiseless(budget, imprecisions, reached)]
+        others = [] if said else list(_without_zero_point(budget, loops, reached))
     for paths, message in said:
         yield Caution(f"{' and '.join(paths)}: {message}{whose}", message.size)
-    if not said:
-        for message in _without_zero_point(budget, loops, reached):
-            yield Caution(f"particles.{name}: {message}", message.size)
+    for message in others:
+        yield Caution(f"particles.{name}: {message}", message.size)
 
 
 def _imprecision(setup: Setup, name: str, path: str, budget: _Budget, dt: float) -> np.ndarray:
@@ -153,8 +155,8 @@ def _with_outcome(text: str, budget: _Budget, added: np.ndarray, chosen: np.ndar
         return Caution(f"{text}. {remedy}")
     void = phonons.min() < 0.5
     share = float((added / phonons).max())
-    outcome = f"The quantum limit here is an occupation of {listed(phonons + added - 0.5)}, not {listed(phonons - 0.5)}"
-    verdict = "the result is outside a classical model" if void else f"the energy is {100 * share:.2g}% higher"
-    if not void and share >= 0.995:
-        verdict = f"the energy is {1 + share:.3g} times as high"
+    if share < _ROUNDING and not void:
+        return Caution(f"{text}. At this damping the energy is only {100 * share:.2g}% too low. {remedy}", share)
+    outcome = f"The quantum limit at this damping is an occupation of {listed(phonons + added - 0.5)}, not {listed(phonons - 0.5)}"
+    verdict = "the result is outside a classical model" if void else f"the energy is {share / (1 + share):.0%} too low"
     return Caution(f"{text}. {outcome}, so {verdict}. {remedy}", VOID if void else share)

@@ -233,6 +233,12 @@ def test_an_ideal_loop_at_millikelvins_is_silent(baths):
     assert 1e-4 < found["particles"][0]["t_kin"][0] < 1e-2 and not said(found)
 
 
+def test_a_lock_that_is_lost_in_the_noise_says_that_the_report_is_rough():
+    for depth, count in ((5e-4, 0), (8e-3, 1)):
+        found = report(feedback={"loop": {"model": "parametric", "axis": "x", "depth": depth, "efficiency": 0.5}})
+        assert len(said(found, "not well above the detector's noise")) == count and not said(found)
+
+
 def test_a_classical_bath_below_half_a_phonon_warns(spring):
     (message,) = said(levframe.inspect(levframe.load(spring, {"gas.pressure": 1e-9, "gas.temperature": 1e-8})))
     assert message.startswith("particles.bead") and "outside a classical model" in message

@@ -4,12 +4,26 @@ from typing import Any
 
 import attrs
 
-from levframe.plugin import Caution, Constants, InputError, Setting, State, Vector, cos, kernel, quantity, sin, sqrt
+from levframe.plugin import (
+    Caution,
+    Constants,
+    Forecast,
+    InputError,
+    Setting,
+    State,
+    Vector,
+    cos,
+    kernel,
+    quantity,
+    sin,
+    sqrt,
+)
 
 from .detector import Detector, along, sample
 
 PULL = 0.2  # The oscillator stays within this share of `frequency`.
 INTEGRAL = 1 / 16  # The corner of the frequency integrator, as a share of the bandwidth.
+NOISY = 0.45  # The loop's share of the heating from which its formula is a tenth off.
 CENTERING = 1 / 50  # The corner of the low-pass that finds the trap's centre, as a share of `frequency`.
 
 
@@ -89,6 +103,18 @@ class Parametric(Detector):
                 "the delay is not short beside 1/bandwidth, so the real loop follows the phase worse than this one, by "
                 f"a share of the order of 2πB·delay = {lag:.2g}: lower `bandwidth` or `delay`",
                 lag,
+            )
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        """`equivalent` is of first order in the phase's noise, which is half the loop's share of the heating."""
+        heating = sum(each for each, share in zip(forecast.heating, self.axis, strict=True) if share)
+        share = sum(self.equivalent(setting)[1]) / (4 * setting.particle.mass * heating) if heating > 0 else 0.0
+        if share > NOISY:
+            yield Caution(
+                f"the steady motion is not well above the detector's noise, which makes {share:.0%} of it, so the "
+                f"design report's temperature may be off by {share**2 / 2:.0%} or more. Trust a run, or lower `depth` "
+                "or `bandwidth`",
+                share**2 / 2,
             )
 
     @kernel
