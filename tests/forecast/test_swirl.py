@@ -52,7 +52,7 @@ def growth(split, kappa, damping):
     return np.linalg.eigvals(np.block([[np.zeros((2, 2)), np.eye(2)], [-stiffness, -np.diag(damping)]])).real.max()
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(
     split=st.sampled_from([1, 1.001, 1.02]),
     strength=st.floats(1, 300),

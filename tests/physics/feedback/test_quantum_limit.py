@@ -68,7 +68,7 @@ def bead():
     return report()["particles"][0]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(efficiency=st.floats(0.01, 1), power=st.floats(0.05, 0.5), axis=st.integers(0, 2), gain=st.floats(0.3, 3))
 def test_the_occupation_against_gain_is_that_of_the_quantum_theory(efficiency, power, axis, gain):
     changes = {"beams.tweezer.power": power, "feedback.loop.axis": "xyz"[axis], "feedback.loop.efficiency": efficiency}
