@@ -47,7 +47,8 @@ def test_one_effect_may_have_a_model_for_each_particle_and_serves_every_beam(twe
     }
     setup = Setup(levframe.load(tweezer))
     setup.refuse_twins()
-    assert {("baths.gas", None), ("baths.dense", None), ("forces.optical", "beams.probe")} <= setup.active()
+    active = {(key.path, key.beam) for key in setup.active()}
+    assert {("baths.gas", None), ("baths.dense", None), ("forces.optical", "beams.probe")} <= active
 
 
 def test_a_beam_that_is_left_out_takes_its_force_and_heat_with_it(tweezer):
