@@ -28,7 +28,8 @@ from levframe.plugin.registry import registry
 PAUL = {"v_ac": 60, "frequency": 1e4, "r0": 1e-3, "z0": 3e-3, "u_up": 5, "u_down": 6, "compensation": [1, 2, 3]}
 LOOP = {"axis": "x", "frequency": 1e5, "imprecision": 1e-12, "sample_rate": 1e6, "delay": 1e-7}
 TYPICAL = {
-    "beams.gaussian": {"wavelength": 1e-6, "power": 0.1, "waist": [1e-6, 2e-6], "direction": [0, 1, 1]},
+    "beams.gaussian": {"wavelength": 1e-6, "power": 0.1, "waist": [1e-6, 2e-6], "direction": [0, 1, 1], "phase": 2},
+    "beams.lens": {"wavelength": 1e-6, "power": 0.1, "numerical_aperture": 0.8, "ellipticity": 0.5, "direction": "y"},
     "forces.harmonic": {"frequency": [1e5, 2e5, 3e5]},
     "forces.manual_damping": {"rate": 10},
     "forces.paul": {**PAUL, "asymmetry": 0.1},
@@ -65,7 +66,8 @@ BUILT_IN = {
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_conforms(name):
     model = BUILT_IN[name]
-    check(model if issubclass(model, Material) else from_table(model, TYPICAL.get(name, {})))
+    lit = {"beam": from_table(BUILT_IN["beams.lens"], TYPICAL["beams.lens"])} if name == "forces.mie" else {}
+    check(model if issubclass(model, Material) else from_table(model, TYPICAL.get(name, {})), **lit)
 
 
 @pytest.mark.parametrize("name", ["heat.thin", "heat.chord"])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from levframe.plugin.functions import FIELD_TAKERS, takes_field
 from levframe.plugin.keys.errors import InputError
 from levframe.plugin.matter.gas import Gas
 from levframe.plugin.matter.material import Material, SpectralSource
@@ -72,5 +73,10 @@ def _problems(model: Any, kind: type, bench: Bench, vectorises: bool) -> Iterato
     if refusals:
         yield from refusals
         return
-    yield from compilation_problems(model, bench, vectorises)
-    yield from term_problems(model, bench)
+    for part in (part for part, _ in model.beam_parts(bench.setting(model))) if model.per_beam else [model]:
+        lit = part if isinstance(part, Beam) else bench.setting(part).beam
+        if any(takes_field(part, name) for name in FIELD_TAKERS) and not (lit and lit.function("field")):
+            yield "field: only a beam that defines `field`, or a `per_beam` term in such a beam, can take it"
+            return
+        yield from compilation_problems(part, bench, vectorises)
+        yield from term_problems(part, bench)

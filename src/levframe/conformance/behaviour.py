@@ -14,12 +14,14 @@ from levframe.plugin.diagnosis import parameters
 from levframe.plugin.dynamics import Dynamics
 from levframe.plugin.forecast import Forecast
 from levframe.plugin.keys.units import check_unit
+from levframe.plugin.light import CoherentBeam
 from levframe.plugin.outline import Outline
 from levframe.plugin.registry import describe_error
 from levframe.plugin.state import Reading, State
 from levframe.plugin.terms import Beam, Feedback, Force, Setting, Term
 
 from .bench import Bench
+from .light import TURN, field_problems, shortcut_problems
 from .variables import Trial, in_numpy, reading_problems, trials, variables_of
 
 STATES = 48
@@ -71,6 +73,9 @@ def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], tri
     partner = states[-1]._replace(x=np.float64(3e-5), mass=2 * states[0].mass, charge=3 * states[0].charge)
     with np.errstate(all="ignore"):
         given = {"other": partner, "m": _variables(term, constants, trial, states[trial.number])}
+        lit = term if isinstance(term, Beam) else setting.beam
+        if lit and lit.function("field"):
+            given["field"] = _field(lit, setting)
         names = [name for name in term.kernel_functions if name != "respond" and term.function(name)]
         functions = {name: functools.partial(_call, term, name, constants, given) for name in names}
         problems = [problem for name, each in functions.items() for problem in _value_problems(name, each, states)]
@@ -79,6 +84,10 @@ def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], tri
             yield from _loop_problems(term, setting, constants, states)
         if problems:
             return
+        yield from shortcut_problems(functions, states)
+        if isinstance(term, CoherentBeam) and "field" in functions:
+            turned = _field(attrs.evolve(term, phase=term.phase + TURN), setting)
+            yield from field_problems(functions, turned, term.wavelength, states)
         if "jump" in functions:
             yield from _whole_problems(term, trial, functions["jump"], states)
         for force, energy in (("force", "energy"), ("pair_force", "pair_energy")):
@@ -145,11 +154,17 @@ def _call(term: Any, name: str, constants: dict[str, Any], given: dict[str, Any]
     """In one beam. Of `jump`, the result at each of the chances."""
     function, names = term.function(name), parameters(type(term), name)
     arguments = {**given, "s": s, "c": _constants(constants, s.t)}
+    if "field" in names:
+        arguments["field"] = given["field"](s)
     if "pooled" in names:
         arguments["pooled"] = term.function("pooled")(s, arguments["c"])
     if name == "jump":
         return tuple(function(*(arguments[each] for each in names[:-1]), np.float64(chance)) for chance in CHANCES)
     return function(*(arguments[each] for each in names))
+
+
+def _field(beam: Beam, setting: Setting) -> Function:
+    return functools.partial(_call, beam, "field", beam.constants(attrs.evolve(setting, beam=None)), {})
 
 
 def _entries(result: Any, count: int) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from numba import float64, njit, types
 
 from levframe.plugin.constants import NUMBER, Shape, form_of, shape_of
 from levframe.plugin.diagnosis import argument_types, find_mistake, own_functions, place, result_type, wrong_result
-from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE
+from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE, SHORTCUTS
 from levframe.plugin.jit import OPTIONS, forget_stale, identity, kernel
 from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import Values, pointer, values
@@ -61,7 +61,7 @@ def compilation_problems(term: Term, bench: Bench, vectorises: bool) -> Iterator
         mistake = None if wide else find_mistake(model, shape, variables)  # Such as a path that returns nothing.
         if mistake:
             raise DoesNotCompile(mistake)
-        if not vectorises or FUNCTIONS[name].stage == "report":
+        if not vectorises or FUNCTIONS[name].stage == "report" or term.function(SHORTCUTS.get(name, "")):
             continue
         if obstacle := _library_call(code, function) or (not wide and _construct(function)):
             yield f"vectorises: `{name}` does not, and would slow the whole kernel: {obstacle}"
@@ -114,6 +114,8 @@ def _result(model: type[Term], name: str, shape: Shape, variables: Shape) -> Any
         if problem := wrong_result(result, model, name, variables):
             raise TypeError(problem)
         return result
+    if name in ("field", SHORTCUTS["field"]):
+        return types.UniTuple(types.UniTuple(types.complex128, 3), 4)
     numbers = float64 if width == 1 else types.UniTuple(float64, width)
     return types.Tuple([numbers, types.Tuple([float64] * len(variables))]) if name == "respond" else numbers
 

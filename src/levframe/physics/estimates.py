@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from inspect import signature
 from types import SimpleNamespace
 from typing import Any
 
+import attrs
 import numpy as np
 
 from levframe.plugin import Drive, Forecast, Setting, State, si
@@ -23,8 +25,21 @@ def evaluate(term: Any, function: str, setting: Setting, position: Iterable[floa
     own = {"t_int": particle.t_int, "mass": particle.mass, "radius": particle.radius}
     own |= {"charge": particle.charge * si.ELEMENTARY_CHARGE, **dict(zip("xyz", position, strict=True))}
     s = State(**{name: np.float64(value) for name, value in (own | state).items()})
+    call = term.function(function)
+    field = [field_of(setting.beam or term, setting, position)] if "field" in signature(call).parameters else []
     with np.errstate(all="ignore"):
-        return np.array(term.function(function)(s, SimpleNamespace(**constants)), dtype=float)
+        return np.array(call(s, SimpleNamespace(**constants), *field), dtype=complex if function == "field" else float)
+
+
+def field_of(beam: Any, setting: Setting, position: Iterable[float]) -> np.ndarray:
+    """Of one beam, or of all those of a source."""
+    members = attrs.evolve(setting, beam=beam).members
+    return np.sum([evaluate(each, "field", setting, position) for each in members], axis=0)
+
+
+def light_of(beam: Any, setting: Setting, position: Iterable[float]) -> float:
+    """The intensity of one beam."""
+    return float(evaluate(beam, "intensity", attrs.evolve(setting, beam=beam), position)[0])
 
 
 def relaxed(start: Any, heating: Any, damping: Any, time: Any) -> np.ndarray:

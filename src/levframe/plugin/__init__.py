@@ -23,6 +23,7 @@ from .matter.material import Material, SpectralSource
 from .matter.particle import Particle, Shell
 from .outline import Outline
 from .registry import register
+from .runs import weighted_runs
 from .state import Constants, Drive, Reading, State, Variables
 from .tables import Table, read_table
 from .terms import Bath, Beam, Feedback, Force, PairForce, RadiationModel, Setting, ThermalChannel
@@ -79,6 +80,7 @@ __all__ = [
     "sin",
     "sqrt",
     "tabulate",
+    "weighted_runs",
 ]
 
 

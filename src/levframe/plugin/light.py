@@ -1,7 +1,7 @@
 """Beams that give their complex field, and so can interfere."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
@@ -53,7 +53,7 @@ class CoherentBeam(Beam):
     source: str | None = option(None, help="Beams that name the same one interfere. Default: this one does not")
     phase: float = quantity("rad", 0.0, help="Of the field at the focus, as e^(i·phase − iωt)")
 
-    intensity = staticmethod(_intensity)
+    intensity: ClassVar[Any] = staticmethod(_intensity)
 
     @property
     def jones(self) -> tuple[float, float]:
@@ -70,7 +70,7 @@ class Superposition(Beam):
 
     members: tuple[CoherentBeam, ...] = attrs.field(kw_only=True)
 
-    intensity = staticmethod(_intensity)
+    intensity: ClassVar[Any] = staticmethod(_intensity)
 
     @classmethod
     def of(cls, members: list[Any]) -> "Superposition":

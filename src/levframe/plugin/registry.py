@@ -169,7 +169,8 @@ def _vet(model: Any, base: type, hook: str) -> None:
         raise TypeError(f"{model.__name__} has fields, so it needs @attrs.frozen")
     if issubclass(model, Term):
         defined = {name: function for name in model.kernel_functions if (function := model.function(name))}
-        if not defined.keys() - {"holds", *in_stages("report")}:
+        delegates = model.per_beam and model.beam_parts is not Term.beam_parts
+        if not (delegates or defined.keys() - {"holds", *in_stages("report")}):
             raise TypeError(f"{model.__name__} must define the kernel function {model.kernel_functions[0]}")
         for name, function in defined.items():
             if not getattr(function, "is_kernel", False):

@@ -48,7 +48,7 @@ class Setting:
     @property
     def members(self) -> tuple["Beam", ...]:
         """The beams of one source that `beam` stands for, or else that beam alone."""
-        return self.beam.members if self.beam.model == "superposition" else (self.beam,)
+        return self.beam.members if getattr(self.beam, "model", "") == "superposition" else (self.beam,)
 
     def value(self, key: str) -> Any:
         """That of any key of the scenario, by its dotted path. "particle.radius" is this particle's radius."""

@@ -32,7 +32,7 @@ RANGE_KEYS = ("from", "to", "points", "scale")
 DEFAULT_BEAM = "gaussian"
 DEFAULT_RADIATION = "auto"
 DEFAULT_TERMS = {
-    "forces": {"optical": "rayleigh", "coulomb": "coulomb"},
+    "forces": {"optical": "auto", "coulomb": "coulomb"},
     "baths": {"gas": "epstein"},
     "heat": {"gas": "knudsen", "laser": "thin"},
 }

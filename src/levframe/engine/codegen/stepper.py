@@ -49,7 +49,7 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             end = step + 1 if eager or ramping else min(due, stop)
             $before
             for block in range(blocks if ramping else 0):
-                rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the drives' clocks.
+                rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the shared ones.
                 ramp(rows, slopes + 2 * block * CONSTANTS * LANES, CONSTANTS, end - origin)
                 $ramped
             $move

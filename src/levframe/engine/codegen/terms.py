@@ -41,7 +41,7 @@ from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import blend, pointer, put, values, vector
 $imports
 
-# The steps have a second version, for when no flag is set and all lanes share each drive. Elsewhere:
+# The steps have a second version, for when no flag is set and all lanes agree on the `shared` rows. Elsewhere:
 plain = False
 
 $numbers
@@ -100,9 +100,9 @@ def _class(name: str, members: Iterable[str]) -> str:
 
 def _maker(name: str, arguments: str, kind: str, members: Mapping[str, str]) -> str:
     body = ["p = r + i"] if arguments != "p" else []
-    if any("clock[" in value for value in members.values()):
-        # No step writes a drive's rows. A region of their own says so, and lets all lanes share one cosine.
-        body.append('clock = pointer(r, "clocks", LANES) + i * (not plain)')
+    if any("shared[" in value for value in members.values()):
+        # No step writes these rows. A region of their own says so, and lets all lanes share one cosine.
+        body.append('shared = pointer(r, "shared", LANES) + i * (not plain)')
     body.append(bracketed(f"return {kind}(", [f"{key}={value}" for key, value in members.items()] or ["0.0"]))
     return fill(_RECORD, name=name, arguments=arguments, body=body)
 
@@ -115,7 +115,7 @@ def _constant(schedule: Schedule, slot: Slot, name: str, kind: Any) -> str:
     first = schedule.rows[rows[0]]
     follower = next((each for each in schedule.followers if each.row == rows[0]), None)
     if kind == FLAG:
-        return f"0.0 if plain else p[{first}]"
+        return f"choose(plain, 0.0, p[{first}])"  # numba cannot compile an `if` among over 15 keywords.
     if kind == ARRAY:
         place = f"tables, int(p[{first}]), int(p[{first + 1}])"
         if follower:
@@ -124,8 +124,9 @@ def _constant(schedule: Schedule, slot: Slot, name: str, kind: Any) -> str:
         return f"values({place})"
     if kind == DRIVE:
         slip = f" + {cell(f'slip__{follower.row}')}" if follower else ""
-        return f"phase(clock[{first}] * t + clock[{first + 1}]{slip})"
-    return gathered(kind, (f"p[{first + index}]" for index in range(len(rows))))
+        return f"phase(shared[{first}] * t + shared[{first + 1}]{slip})"
+    lane = "shared" if first in schedule.shared_rows else "p"
+    return gathered(kind, (f"{lane}[{first + index}]" for index in range(len(rows))))
 
 
 def gathered(form: Form, parts: Iterable[str]) -> str:

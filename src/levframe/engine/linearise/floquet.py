@@ -183,7 +183,10 @@ def normal_modes(system: System | Floquet) -> Modes:
     real = free.multipliers.imag == 0
     # Where damping alone holds a mode, it is locked to half a multiple of the drive.
     lost = real & ((damped.growth > 0)[:, None] | (angular == 0))
-    frequencies = free.of_modes(np.where(free.neutral, 0.0, np.where(lost, np.nan, abs(angular) / math.tau))).ravel()
+    # Undamped, a mode that a curl feeds turns a little faster than it rings once damping has stopped its growth.
+    growth = np.where(~real & (abs(free.exponents.real) < abs(angular) / 2), free.exponents.real, 0.0)
+    ringing = np.sqrt(angular**2 - growth**2)
+    frequencies = free.of_modes(np.where(free.neutral, 0.0, np.where(lost, np.nan, ringing / math.tau))).ravel()
     shapes = np.take_along_axis(shapes, free.positive[:, None], axis=2) * np.sqrt(damped.system.mass)[..., None]
     largest = np.take_along_axis(shapes, abs(shapes).argmax(axis=1, keepdims=True), axis=1)
     shapes = shapes / np.where(largest == 0, 1.0, largest)

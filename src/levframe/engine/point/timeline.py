@@ -26,10 +26,10 @@ class Piece:
     """Whether a change of the protocol begins or ends here."""
 
     def is_plain(self, schedule: Schedule) -> bool:
-        """Whether no flag is set, and every lane has the same phase of each drive."""
-        phases = [row + part for row in schedule.drives for part in (0, 1)]
+        """Whether no flag is set, and every lane has the same numbers in the shared rows."""
+        shared = schedule.shared_rows
         return not schedule.has_driven_flag and not any(
-            rows[..., schedule.rows_of(FLAG, "flag")].any() or np.ptp(rows[..., phases], axis=(0, 1)).any()
+            rows[..., schedule.rows_of(FLAG, "flag")].any() or np.ptp(rows[..., shared], axis=(0, 1)).any()
             for rows in (self.values, self.slopes)
             if rows is not None
         )

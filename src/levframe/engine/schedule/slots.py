@@ -23,6 +23,7 @@ from .setup import UseKey
 from .variables import StateVariable, single
 
 PARTICLE_ROWS = ("mass", "per_mass", "charge", "radius", "per_heat_capacity")
+_LONG = 16
 
 
 @attrs.frozen
@@ -293,6 +294,21 @@ class Schedule:
     def drives(self) -> list[int]:
         """The row of each drive's frequency. Its phase offset is the next."""
         return self.rows_of(DRIVE, "frequency")
+
+    @functools.cached_property
+    def shared_rows(self) -> list[int]:
+        """Those that the faster version of the steps reads from one lane for all: the drives, and long tuples.
+
+        A copy of a polynomial for each lane would not fit in the first-level cache.
+        """
+        found = [row + part for row in self.drives for part in (0, 1)]
+        driven = {each.row for each in self.followers}
+        for slot in self.slots:
+            for name, kind in slot.shape:
+                rows = [f"{slot.name}__{row}" for row in row_names(((name, kind),))]
+                if len(rows) > _LONG and driven.isdisjoint(rows):
+                    found += (self.rows[row] for row in rows)
+        return found
 
     @functools.cached_property
     def pool_rows(self) -> list[int]:

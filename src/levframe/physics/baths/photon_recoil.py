@@ -1,15 +1,31 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from levframe.plugin import Bath, Caution, Constants, Forecast, InputError, Setting, State, Vector, kernel, si
+from levframe.plugin import (
+    Bath,
+    Beam,
+    Caution,
+    CoherentBeam,
+    Constants,
+    Forecast,
+    InputError,
+    Setting,
+    State,
+    Vector,
+    kernel,
+    si,
+)
 
 from ..beams.gaussian import Gaussian
 from ..estimates import MATTERS, change, evaluate, figures, moves, relaxed, turn_on
-from ..forces.rayleigh import azimuth_gradient, scattering_cross_section
+from ..forces.optical import is_exact
+from ..forces.rayleigh import azimuth_gradient, needs_field, scattering_cross_section
+from ..optics.fringes import exact_parts
+from .field_recoil import DipoleFringesRecoil, DipoleRecoil, MieFringesRecoil, MieRecoil
 
 DIPOLE_PATTERN = (1 / 5, 2 / 5, 2 / 5)  # Mean squares of a scattered photon's direction, the first along the dipole.
 
@@ -33,10 +49,11 @@ class PhotonRecoil(Bath):
 
     dE/dt = ħω σ_sca I/(2mc²) × (1/5, 2/5, 7/5) along the polarisation, across it and along a Gaussian beam. In any
     other, the 1 in 7/5 = 2/5 + 1 becomes |∂E|²/k²|E|² on each axis: nothing at an antinode of a standing wave, and all
-    that is left at a node.
+    that is left at a node. It treats the particle as the optical force does: with `mie` it is exact for the whole
+    sphere, and in a `lens` or in beams that interfere it follows the vector field. Both count absorbed photons too.
 
-    Valid for a point dipole in a paraxial, linearly polarised beam. Kicks along x, y and z are independent, which is
-    exact for a beam along one of them. Radiation damping, and the recoil of absorbed and emitted light, are left out.
+    Kicks along x, y and z are independent, which is exact on the axis of a beam along one of them. Radiation damping,
+    and the recoil of emitted light, are left out.
     """
 
     model = "photon_recoil"
@@ -45,6 +62,11 @@ class PhotonRecoil(Bath):
         "Jain et al., Phys. Rev. Lett. 116, 243601 (2016) (second-hand)",
         "Gordon and Ashkin, Phys. Rev. A 21, 1606 (1980) (second-hand)",
     )
+
+    def beam_parts(self, setting: Setting) -> Iterable[tuple[Any, Beam]]:
+        if is_exact(setting):
+            return exact_parts(setting, MieRecoil(), MieFringesRecoil, DipoleFringesRecoil)
+        return [(DipoleRecoil() if needs_field(setting) else self, setting.beam)]
 
     def slow(self, setting: Setting) -> bool:
         """Near the focus of a Gaussian beam the slope adds about a thousandth, so the intensity alone will do."""
@@ -55,7 +77,8 @@ class PhotonRecoil(Bath):
         if particle.refractive_index is None:
             raise InputError("particle.refractive_index", "is needed for photon recoil; the material gives none")
         k = math.tau / beam.wavelength
-        shares = (*DIPOLE_PATTERN[:2], DIPOLE_PATTERN[2] + beam.flux**2)
+        turned = (beam.jones[1] ** 2 if isinstance(beam, CoherentBeam) else 0.0) / 5
+        shares = DIPOLE_PATTERN[0] + turned, DIPOLE_PATTERN[1] - turned, DIPOLE_PATTERN[2] + beam.flux**2
         return {
             "scale": 2 * si.HBAR * k * scattering_cross_section(particle, beam.wavelength) / si.LIGHT_SPEED,
             "share": tuple(sum(w * axis[n] ** 2 for w, axis in zip(shares, beam.axes, strict=True)) for n in range(3)),
@@ -81,9 +104,10 @@ class PhotonRecoil(Bath):
             lit = attrs.evolve(setting, beam=setting.terms.get(path))
             if lit.beam is None or not intensity > 0:
                 continue
-            slope = np.zeros(3) if self.slow(lit) else evaluate(lit.beam, "intensity", setting, forecast.position)[1:]
+            slope = np.zeros(3) if self.slow(lit) else evaluate(lit.beam, "intensity", lit, forecast.position)[1:]
             light = dict(zip(("grad_x", "grad_y", "grad_z"), slope, strict=True), intensity=intensity)
-            noise += evaluate(self, "noise", lit, forecast.position, **light)
+            for part, beam in self.beam_parts(lit):
+                noise += evaluate(part, "noise", attrs.evolve(lit, beam=beam), forecast.position, **light)
         return noise / (4 * setting.particle.mass)
 
     @classmethod

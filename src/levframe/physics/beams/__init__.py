@@ -1,3 +1,4 @@
 from .gaussian import Gaussian
+from .lens import Lens
 
-MODELS: list[type] = [Gaussian]
+MODELS: list[type] = [Gaussian, Lens]

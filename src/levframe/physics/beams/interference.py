@@ -1,4 +1,4 @@
-"""What the fringes of two beams would change. levframe adds the intensities of beams, as if they were incoherent."""
+"""What the fringes of two beams would change, where they name no `source` and so add as intensities."""
 
 import math
 from collections.abc import Iterator
@@ -6,26 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from levframe.plugin import Beam, Caution, Forecast, Setting
+from levframe.plugin import Beam, Caution, CoherentBeam, Forecast, Particle, Setting, si
 
 from ..estimates import MATTERS, change, figures
 
 _SAME = 1e-9  # Wavelengths that differ by more than this share beat faster than most traps oscillate.
 
 
-def interference(beam: Beam, setting: Setting, forecast: Forecast, dipole: float) -> Iterator[Caution]:
-    """Between this beam and each later one. `dipole` is the depth of the optical well for each unit of intensity."""
+def dipole_strength(particle: Particle) -> float:
+    """α/2ε₀c: the depth of the well for each unit of intensity."""
+    return math.tau * particle.radius**3 * particle.contrast.real / si.LIGHT_SPEED
+
+
+def interference(beam: Beam, setting: Setting, forecast: Forecast, is_force: bool = False) -> Iterator[Caution]:
+    """Between this beam and each later one. An optical force speaks for every kind of beam, and else the beam does."""
+    if not is_force and any(term.effect == "the optical force" for term in setting.terms.values()):
+        return
+    pull = dipole_strength(setting.particle) / setting.particle.mass if is_force else 0.0
     lit = [(path, term) for path, term in setting.terms.items() if forecast.intensity.get(path, 0) > 0]
     for index, (path, term) in enumerate(lit):
         for other_path, other in lit[index + 1 :] if term is beam else ():
-            if isinstance(other, Beam) and math.isclose(beam.wavelength, other.wavelength, rel_tol=_SAME):
-                yield from _fringes({path: beam, other_path: other}, forecast, dipole / setting.particle.mass)
+            if not isinstance(other, Beam) or (_source(beam) and _source(other)):
+                continue
+            if math.isclose(beam.wavelength, other.wavelength, rel_tol=_SAME):
+                yield from _fringes({path: beam, other_path: other}, forecast, pull)
+
+
+def _source(beam: Any) -> str | None:
+    return beam.source if isinstance(beam, CoherentBeam) or beam.model == "superposition" else None
+
+
+def _polarization(beam: Beam) -> np.ndarray:
+    return np.array([1, 1j]) * getattr(beam, "jones", (1, 0)) @ np.array(beam.axes[:2])
 
 
 def _fringes(beams: dict[str, Beam], forecast: Forecast, pull: float) -> Iterator[Caution]:
     """On a bright fringe, where the particle would come to sit."""
     (first_path, first), (second_path, second) = beams.items()
-    overlap = abs(np.dot(first.axes[0], second.axes[0]))
+    overlap = abs(np.vdot(_polarization(first), _polarization(second)))
     cross = 2 * overlap * math.sqrt(forecast.intensity[first_path] * forecast.intensity[second_path])
     size = cross / sum(forecast.intensity.values())
     outcome = f"a bright fringe has {1 + size:.3g} times the intensity"
@@ -39,10 +57,11 @@ def _fringes(beams: dict[str, Beam], forecast: Forecast, pull: float) -> Iterato
             outcome += f", not {figures(old / 1e3)} kHz"
             size = max(size, change(new, old))
     if size > MATTERS:
+        path, beam = next((path, beam) for path, beam in reversed(beams.items()) if not _source(beam))
         yield Caution(
             f"{first_path} and {second_path} overlap at one wavelength, but do not interfere here. If they are "
-            f"coherent, {outcome}. If they are not, say so by a small offset: {second_path}.wavelength = "
-            f'"{second.wavelength * 1e9 + 0.001:.10g} nm". {_remedy(beams)}',
+            f"coherent, {outcome}. {_remedy(beams)}. If they are not, say so by a small offset: {path}.wavelength = "
+            f'"{beam.wavelength * 1e9 + 0.001:.10g} nm"',
             size,
         )
 
@@ -57,37 +76,9 @@ def _wave_vector(beam: Any, forecast: Forecast) -> np.ndarray:
     return slope * np.array(beam.direction)
 
 
-def _remedy(beams: dict[str, Any]) -> str:
-    plugin = "`standing_wave`, of the plugin levframe-structured-light,"
-    first, second = beams.values()
-    gaussian = first.model == second.model == "gaussian"
-    if not (
-        gaussian
-        and len({*first.waists, *second.waists}) == 1
-        and first.focus == second.focus
-        and np.dot(first.direction, second.direction) < -1 + 1e-9
-        and abs(np.dot(first.axes[0], second.axes[0])) > 1 - 1e-9
-    ):
-        return f"Only {plugin} has fringes: it is two round beams head on, with one focus"
-    (path, strong), (_, weak) = sorted(beams.items(), key=lambda item: -item[1].power)
-    keys = {
-        "model": '"standing_wave"',
-        "power": f'"{strong.power:.10g} W"',
-        "wavelength": f'"{strong.wavelength * 1e9:.10g} nm"',
-        "waist": f'"{strong.waists[0] * 1e6:.10g} um"',
-    }
-    if weak.power != strong.power:
-        keys["reflectivity"] = f"{weak.power / strong.power:.10g}"
-    if any(strong.focus):
-        keys["focus"] = str([f"{each:.10g} m" for each in strong.focus]).replace("'", '"')
-    if strong.direction != (0, 0, 1):
-        keys["direction"] = str(list(strong.direction))
-    if strong.polarization:
-        keys["polarization"] = str(list(strong.polarization))
-    if strong.particles:
-        keys["particles"] = str(list(strong.particles))
-    table = ", ".join(f"{key} = {value}" for key, value in keys.items())
-    return (
-        f"{plugin} has the fringes. In place of both beams, put this line at the top of the scenario: "
-        f"`{path} = {{ {table} }}`"
-    )
+def _remedy(beams: dict[str, Beam]) -> str:
+    for path, beam in beams.items():
+        if not (_source(beam) or beam.function("field")):
+            return f"The model of {path} gives no field, so it cannot interfere"
+    name = next(filter(None, map(_source, beams.values())), "laser")
+    return f'For the fringes, give both `source = "{name}"`'

@@ -2,6 +2,8 @@ from .coulomb import Coulomb
 from .gravity import Gravity
 from .harmonic import Harmonic
 from .manual_damping import ManualDamping
+from .mie import Mie
+from .optical import Optical
 from .paul import Paul
 from .pseudopotential import Pseudopotential
 from .quadrupole import Quadrupole
@@ -13,6 +15,8 @@ MODELS: list[type] = [
     Gravity,
     Harmonic,
     ManualDamping,
+    Mie,
+    Optical,
     Paul,
     Pseudopotential,
     Quadrupole,

@@ -1,10 +1,11 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 
 from levframe.plugin import (
+    Beam,
     Caution,
     Constants,
     Force,
@@ -18,16 +19,20 @@ from levframe.plugin import (
     si,
 )
 
-from ..beams.interference import interference
+from ..beams.interference import dipole_strength, interference
+from ..beams.lens import Lens
+from ..optics.frame import has_focus
+from .dipole import Dipole
+from .dipole_limits import exact_remedy, size_warnings, swirl_doubts
 
 
 def scattering_cross_section(particle: Particle, wavelength: float) -> float:
     return 8 * math.pi / 3 * (math.tau / wavelength) ** 4 * particle.radius**6 * abs(particle.contrast) ** 2
 
 
-def dipole_strength(particle: Particle) -> float:
-    """α/2ε₀c: the depth of the well for each unit of intensity."""
-    return math.tau * particle.radius**3 * particle.contrast.real / si.LIGHT_SPEED
+def needs_field(setting: Setting) -> bool:
+    """Whether the light's phase and polarisation vary too much to be told from the beam's direction."""
+    return setting.members[0] is not setting.beam or (isinstance(setting.beam, Lens) and has_focus(setting.beam))
 
 
 @kernel
@@ -44,9 +49,10 @@ class Rayleigh(Force):
     """Gradient force and radiation pressure of every beam on a point dipole.
 
     F = (α/2ε₀c) ∇I + (σ_sca/c) I k̂, with α = 4πε₀R³ (n² − 1)/(n² + 2) and σ_sca = (8π/3) k⁴R⁶ |(n² − 1)/(n² + 2)|².
-    In a standing wave only the net flow pushes, and in a vortex of charge l, k̂ gains l φ̂/kρ.
+    In a standing wave only the net flow pushes, and in a vortex of charge l, k̂ gains l φ̂/kρ. In a `lens`, and
+    in beams that interfere, F_i = Re(α* E*·∂_i E)/2, where α has its radiation reaction and its absorption.
 
-    Valid for a radius well below the wavelength. Beams do not interfere, and absorbed light gives no push.
+    Valid for a radius well below the wavelength. In a paraxial beam, absorbed light gives no push.
     """
 
     model = "rayleigh"
@@ -54,6 +60,9 @@ class Rayleigh(Force):
     per_beam = True
     conservative = False
     references = ("Harada and Asakura, Opt. Commun. 124, 529 (1996) (second-hand)",)
+
+    def beam_parts(self, setting: Setting) -> Iterable[tuple[Any, Beam]]:
+        return [(Dipole() if needs_field(setting) else self, setting.beam)]
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         particle, beam = setting.particle, setting.beam
@@ -73,26 +82,20 @@ class Rayleigh(Force):
         particle, wavelength = setting.particle, setting.beam.wavelength
         if getattr(setting.beam, "power", None) == 0:
             return
-        size = max(particle.refractive_index, 1) * math.tau * particle.radius / wavelength
-        if size > 1:
-            error = size**2 / 5  # The order of the first term that a point dipole lacks.
-            yield Caution(
-                f"n·kR = {size:.2g} at {wavelength * 1e9:.0f} nm, too large for the dipole approximation: the forces "
-                f"may be off by {error:.0%} or more. For a trap of measured frequencies, use `harmonic`",
-                error,
-            )
+        yield from size_warnings(setting)
         absorption = particle.background_absorption * particle.volume
         scattering = scattering_cross_section(particle, wavelength)
         if absorption > 0.1 * scattering:
             share = absorption / (absorption + scattering)
             yield Caution(
                 "the particle absorbs over a tenth as much light as it scatters, and that push is left out: it is "
-                f"{share:.0%} of the radiation pressure. Where the push matters, add it as a plugin's force",
+                f"{share:.0%} of the radiation pressure. {exact_remedy(setting)}",
                 share,
             )
 
     def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
-        yield from interference(setting.beam, setting, forecast, dipole_strength(setting.particle))
+        yield from interference(setting.beam, setting, forecast, True)
+        yield from swirl_doubts(setting, forecast)
 
     @kernel
     def force(s: State, c: Constants) -> Vector:

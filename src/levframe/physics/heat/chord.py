@@ -8,6 +8,7 @@ from levframe.plugin import Caution, Constants, Forecast, Setting, State, Vector
 
 from .balance import NOTABLE
 from .laser import Laser, background_area, settled
+from .mie import field_doubts
 from .saturation import STRETCH, ion_constants, net_absorption, shares_ions, transitions
 
 _MOST_GAIN = 50.0  # It keeps the exponential finite for a beam that is off.
@@ -28,7 +29,7 @@ class Chord(Laser):
     the saturated α and the η_c of `thin`.
 
     It equals `thin` at a small optical depth. It is a ray picture, without reflection or interference.
-    Every ion is excited as if it saw the incident intensity.
+    Every ion is excited as if it saw the incident intensity. `mie` has the field inside the sphere.
     """
 
     model = "chord"
@@ -51,6 +52,7 @@ class Chord(Laser):
 
     def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
         yield from super().doubts(setting, forecast)
+        yield from field_doubts(self, setting, forecast)
         t_int = settled(setting, forecast)
         states = [(State(t_int=t_int, intensity=light), c) for c, light in self.copies(setting, forecast)]
         if not (states and shares_ions(setting.particle)):

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from levframe.plugin import Caution, Forecast, Particle, Setting, State, ThermalChannel
 
 from ..estimates import path_of
+from ..optics.sphere import background_area
 from .balance import NOTABLE, Power
 from .emission import HC, reciprocity_doubts
 from .placeholders import placeholder_doubts
@@ -22,26 +23,19 @@ _FASTEST = 1e3  # Photons per ion and second: rare-earth ions live for about a m
 _USUAL_DENSITY = 1e27  # Of ions, in 1/m³: a doping of several per cent.
 
 
-def background_area(particle: Particle) -> float:
-    """The parasitic absorption cross section of an optically thin particle."""
-    shell = particle.shell.background_absorption if particle.shell else None
-    outer = particle.background_absorption if shell is None else shell
-    return particle.background_absorption * particle.active_volume + outer * (particle.volume - particle.active_volume)
-
-
 @attrs.frozen
 class Laser(ThermalChannel):
     """Heat from one beam; the beams' contributions add. They share the ions through `pooled`."""
 
     effect = "laser heating"
     per_beam = True
-    references = (
+    references: ClassVar[tuple[str, ...]] = (
         "Sheik-Bahae and Epstein, Laser Photonics Rev. 3, 67 (2009) (second-hand)",
         "McCumber, Phys. Rev. 136, A954 (1964) (second-hand)",
         "Araújo, Mendicino, Wölcken, Gliosca and Schmiegelow, the siNPle paper",
     )
 
-    pooled = staticmethod(transitions)
+    pooled: ClassVar[Any] = staticmethod(transitions)
 
     def warnings(self, setting: Setting) -> Iterator[str]:
         particle, wavelength = setting.particle, setting.beam.wavelength
@@ -75,7 +69,7 @@ class Laser(ThermalChannel):
 
         def total(t_int: np.ndarray) -> np.ndarray:
             states = [(State(t_int=t_int, intensity=intensity), c) for c, intensity in copies]  # type: ignore[arg-type]
-            pooled = tuple(map(sum, zip(*(transitions(s, c) for s, c in states), strict=True)))
+            pooled = tuple(map(sum, zip(*(type(self).pooled(s, c) for s, c in states), strict=True)))
             more = [pooled] * (power.__code__.co_argcount > 2)
             return sum((power(s, c, *more) for s, c in states), np.zeros(t_int.shape))
 
@@ -94,7 +88,7 @@ class Laser(ThermalChannel):
         if not (particle.lifetime and shares_ions(particle) and forecast.drive_frequency > 0):
             return
         states = [(State(t_int=forecast.t_int, intensity=light), c) for c, light in self.copies(setting, forecast)]
-        response = particle.lifetime / (1 + sum(sum(transitions(s, c)) for s, c in states))
+        response = particle.lifetime / (1 + sum(sum(type(self).pooled(s, c)) for s, c in states))
         averaged = self.mean_power(setting, forecast)(np.array([forecast.t_int]))[0]
         error = abs(heat - averaged) / max(abs(heat), abs(averaged), 1e-300)
         if response * math.tau * forecast.drive_frequency > 1 and error > NOTABLE:

@@ -6,9 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from levframe.plugin import Caution, Constants, Particle, Setting, State, Vector, kernel, lookup
+from levframe.plugin import Caution, Constants, Forecast, Particle, Setting, State, Vector, kernel, lookup
 
 from .laser import Laser, background_area, reached
+from .mie import field_doubts
 from .saturation import STRETCH, ion_constants, net_absorption, shares_ions, stretched_table, transitions
 
 _ONES = stretched_table(np.ones_like)
@@ -23,6 +24,7 @@ class Thin(Laser):
     With a `saturation_intensity`, α = N σ_a/(1 + I/I_sat) for each beam by itself.
 
     Valid while the optical depth α·4R/3 is far below 1, and the light changes more slowly than the ions respond.
+    The ions are taken to see the incident light, as in the paper. `mie` has the field inside the sphere.
     """
 
     model = "thin"
@@ -39,6 +41,10 @@ class Thin(Laser):
     def power(s: State, c: Constants, pooled: Vector | None = None) -> float:
         absorption = net_absorption(s, c, transitions(s, c) if pooled is None else pooled)
         return s.intensity * (c.background - c.active_volume * absorption * lookup(c.efficiency, STRETCH * s.t_int))
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        yield from super().doubts(setting, forecast)
+        yield from field_doubts(self, setting, forecast)
 
     def warnings(self, setting: Setting) -> Iterator[str]:
         yield from super().warnings(setting)

@@ -5,6 +5,7 @@ Every access through these types carries the name of its region, and accesses to
 The region "any" may overlap them all.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -191,6 +192,36 @@ def _clamped(build: Any, array: Any, index: Any, copy: int = 0) -> Any:
     index = build.select(build.icmp_signed("<", index, zero), zero, index)
     start = build.add(start, build.mul(size, size.type(copy)))
     return _tagged(build.load(build.gep(base, [build.add(start, index)], inbounds=True)), "tables")
+
+
+@intrinsic(prefer_literal=True)
+def summed_runs(_: Any, array: Any, start: Any, step: Any, weights: Any, length: Any) -> Any:
+    """`runs.weighted_runs` for an array constant, in whole vectors."""
+    if not (isinstance(array, Values | Blend) and isinstance(length, types.IntegerLiteral)):
+        return None
+    count, result = length.literal_value, types.UniTuple(float64, length.literal_value)
+    kind = ir.VectorType(ir.DoubleType(), count)
+
+    def generate(context: Any, build: Any, signature: Any, args: Any) -> Any:
+        base, origin, size = (build.extract_value(args[0], field) for field in range(3))
+        shares = cgutils.unpack_tuple(build, build.extract_value(args[0], 3), 4) if isinstance(array, Blend) else [None]
+        last, total = build.sub(size, size.type(count)), kind([0.0] * count)
+        too_short = build.icmp_signed("<", last, size.type(0))
+        unknown = context.insert_unique_const(build.module, f"unknown{count}", kind([math.nan] * count))
+        for number, weight in enumerate(cgutils.unpack_tuple(build, args[3])):
+            index = build.add(args[1], build.mul(args[2], size.type(number)))
+            index = build.select(build.icmp_unsigned(">", index, last), last, index)
+            for copy, share in enumerate(shares):
+                place = build.gep(base, [build.add(build.add(origin, build.mul(size, size.type(copy))), index)])
+                place = build.select(too_short, unknown, build.bitcast(place, kind.as_pointer()))
+                run = _tagged(build.load(place, align=8), "tables")
+                factor = weight if share is None else build.fmul(weight, share)
+                spread = build.insert_element(kind(None), factor, ir.IntType(32)(0))
+                spread = build.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), count)(None))
+                total = build.fadd(total, build.fmul(spread, run, flags=("contract",)), flags=("contract",))
+        return context.make_tuple(build, result, [build.extract_element(total, size.type(n)) for n in range(count)])
+
+    return result(array, int64, int64, types.UniTuple(float64, len(weights)), length), generate
 
 
 @lower_builtin(operator.getitem, Values, types.Integer)
