@@ -139,8 +139,17 @@ def tweezer():
         yield Row(f"Tweezer, small bead: {name} frequency, kHz", ours / 1e3, f"{exact / 1e3:.2f}", "Closed form", 1e-4)
 
 
+def lens():
+    beam = {"model": "lens", "power": 0.2, "wavelength": 1064e-9, "numerical_aperture": 0.9, "filling_factor": 1.25}
+    changes = {"forces.trap.model": "none", "beams.tweezer": beam, "gas.pressure": 100}
+    changes |= {"particles.bead.radius": 75.4e-9, "particles.bead.density": 2020}
+    x, y, z = inspect(changes)["particles"][0]["frequencies"]
+    yield Row("Lens of NA 0.9 and filling 1.25, R = 75.4 nm: f_y/f_x", y / x, "1.27", "Zheng 2020†, measured", 0.1)
+    yield Row("The same: f_y/f_z", y / z, "3.07", "Zheng 2020†, measured", 0.1)
+
+
 def mie():
-    """The emission in a narrow band gives Q_ext − Q_sca, which is all of Mie theory that levframe uses."""
+    """The emission in a narrow band gives Q_ext − Q_sca."""
     wavelength, width = 10e-6, 2e-9
     radius = wavelength / math.tau
     with tempfile.TemporaryDirectory() as folder:
@@ -220,8 +229,10 @@ def laser_heating():
 
 CHECKS = {
     check.__name__: check
-    for check in (stability, paul, chain, tweezer, mie, gas, feedback, field_noise, ylf, ylf_measured, laser_heating)
-}
+    for check in (
+        stability, paul, chain, tweezer, lens, mie, gas, feedback, field_noise, ylf, ylf_measured, laser_heating,
+    )
+}  # fmt: skip
 
 
 def rows(name, spectra=None):

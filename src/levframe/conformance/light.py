@@ -38,11 +38,13 @@ def field_problems(
         if not light > _BRIGHT * lights.max():
             continue
         e, *slopes = np.array(field(s))
-        sides = [[field(s._replace(**{x: getattr(s, x) + side}))[0] for x in "xyz"] for side in (step, -step)]
+        ahead, behind = (
+            np.array([field(s._replace(**{x: getattr(s, x) + side}))[0] for x in "xyz"]) for side in (step, -step)
+        )
         squared = si.EPSILON_0 * si.LIGHT_SPEED / 2 * np.vdot(e, e).real
         if abs(squared - light) > TOLERANCE * lights.max():
             yield f"field: ε₀c|E|²/2 is {squared:.6g} at {_place(s)}, and `intensity` is {light:.6g}"
-        elif abs(np.subtract(*sides) / (2 * step) - slopes).max() > TOLERANCE * abs(e).max() / wavelength:
+        elif abs((ahead - behind) / (2 * step) - slopes).max() > TOLERANCE * abs(e).max() / wavelength:
             yield f"gradient: the last three values of `field` are not the gradient of the first at {_place(s)}"
         elif not np.allclose(turned(s)[0], e * np.exp(1j * TURN), rtol=0, atol=TOLERANCE * abs(e).max()):
             yield "field: it must have the factor e^(i·phase)"
