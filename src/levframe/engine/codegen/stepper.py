@@ -50,7 +50,7 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             $before
             for block in range(blocks if ramping else 0):
                 rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the shared ones.
-                ramp(rows, slopes + 2 * block * CONSTANTS * LANES, CONSTANTS, end - origin)
+                ramp(rows, slopes + block * ramps.shape[2] * LANES, end - origin)
                 $ramped
             $move
             step = end
@@ -93,7 +93,6 @@ def _sizes(layout: Layout) -> list[str]:
         f"LANES = {layout.lanes}",
         f"SIZE = {layout.height} * LANES  # Of a block.",
         f"CORE_SIZE = {len(CORE_ROWS)} * LANES  # Of the rows before the constants.",
-        f"CONSTANTS = {len(layout.schedule.constant_rows)}",
         f"NOISE_START = {len(layout.rows)} * LANES - CORE_SIZE",
         f"DRAWS = {layout.draw_count}  # Normal numbers for a lane in a step.",
         "DRAWN = DRAWS * BATCH",

@@ -8,7 +8,10 @@ from .marks import stage
 
 
 @stage
-def ramp(r: Any, lines: Any, count: int, steps: int) -> None:
-    """`lines` has the first values of `count` rows, and then their slopes."""
-    for n in range(count * lanes_of(r)):
-        (r + n)[0] = (lines + n)[0] + steps * (lines + n)[count]
+def ramp(r: Any, lines: Any, steps: int) -> None:
+    """For each row that changes, `lines` has three: its number, its first values and their slopes. Then comes −1."""
+    while lines[0] >= 0:
+        row = r + int(lines[0]) * lanes_of(r)
+        for i in range(lanes_of(r)):
+            (row + i)[0] = (lines + i)[1] + steps * (lines + i)[2]
+        lines = lines + 3 * lanes_of(r)

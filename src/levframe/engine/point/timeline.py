@@ -25,6 +25,12 @@ class Piece:
     abrupt: bool
     """Whether a change of the protocol begins or ends here."""
 
+    def ramped_rows(self, schedule: Schedule) -> np.ndarray:
+        """The numbers of the constant rows that change in some lane."""
+        if self.slopes is None:
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero(self.slopes[..., : len(schedule.constant_rows)].any(axis=(0, 1)))
+
     def is_plain(self, schedule: Schedule) -> bool:
         """Whether no flag is set, and every lane has the same numbers in the shared rows."""
         shared = schedule.shared_rows

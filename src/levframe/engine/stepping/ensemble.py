@@ -50,7 +50,7 @@ class Ensemble:
         self._ramps = aligned_zeros(
             lanes.tiles,
             lanes.blocks,
-            2 * len(layout.schedule.constant_rows) * bool(group.needs.shortest_ramp < math.inf),
+            1 + 3 * max(len(piece.ramped_rows(layout.schedule)) for piece in group.timeline),
             layout.lanes,
         )
         self._lines = aligned_zeros(
@@ -125,8 +125,11 @@ class Ensemble:
 
         self._lanes.state[:, :, self.layout.constants] = values = spread(piece.values)
         if piece.slopes is not None:
-            self._ramps[:, :, :count] = values
-            self._ramps[:, :, count:] = spread(piece.slopes)
+            rows = piece.ramped_rows(self.layout.schedule)
+            end = 3 * len(rows)
+            self._ramps[:, :, : end + 1 : 3] = np.r_[rows, -1][:, None]
+            self._ramps[:, :, 1:end:3] = values[:, :, rows]
+            self._ramps[:, :, 2:end:3] = spread(piece.slopes)[:, :, rows]
 
     def _probes(self, t: float) -> Iterator[tuple[np.ndarray, Probe]]:
         """For the systems of each point. What follows from their variables, as a sum does, is set on the way."""
