@@ -1,6 +1,7 @@
 """The live run is held against `levframe.run` of what it hands out."""
 
 import csv
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -46,6 +47,15 @@ def test_changes_by_hand_are_repeated_bit_for_bit(start, rerun, paul):
     result = rerun(*downloads.experiment_scenario(experiment))
     assert_repeated(experiment, result)
     assert not np.array_equal(result.position[-1], start(paul).live_run.advance(885)["position"][-1])
+
+
+def test_changes_of_a_lens_are_repeated_bit_for_bit(start, rerun):
+    experiment = start(Path(levframe.__file__).with_name("examples") / "tweezer.toml", {"run.replicas": 1})
+    for key, value in {"power": "150 mW", "filling_factor": 0.9, "ellipticity": 0.3, "focus.x": "20 nm"}.items():
+        experiment.advance(50)
+        experiment.change({f"beams.tweezer.{key}": value})
+    experiment.advance(50)
+    assert_repeated(experiment, rerun(*downloads.experiment_scenario(experiment)))
 
 
 def test_changes_of_the_electrodes_are_repeated_bit_for_bit(start, rerun, paul):
