@@ -18,16 +18,16 @@ from .report import Report
 _JUMPS = "the grid for samples and the protocol; the linear integrator jumps from one sample to the next"
 
 
-def inspect(scenario: Scenario | str | os.PathLike[str]) -> Report:
+def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = False) -> Report:
     """The design report of a scenario, or of a scenario file: stability, frequencies, temperatures and cost.
 
     It linearises the forces about their equilibrium or periodic orbit, and runs nothing. An unstable or untrapped
     design is a result, not an error. With a sweep, `report["sweep"]` lists the points, and the other keys describe
-    the first.
+    the first. A long sweep is thinned, unless you ask for `every_point`.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     whole = math.prod(len(each.values) for each in dimensions(scenario))
-    plan = Plan(thinned(scenario))
+    plan = Plan(scenario if every_point else thinned(scenario))
     review = Review(plan, whole=True)
     warnings, skipped, points = list(review.warnings), [], []
     if len(plan.points) < whole:
