@@ -41,7 +41,7 @@ $(VENV)/has-levframe: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/has-dev: pyproject.toml $(PLUGINS) | $(BIN)/python
-	$(INSTALL) -e '.[dev,cluster,lab]'
+	$(INSTALL) -e '.[dev,cluster,lab,traces]'
 	$(INSTALL) --no-deps --no-build-isolation $(addprefix -e ,$(dir $(PLUGINS)))
 	touch $@
 

@@ -19,6 +19,10 @@ class Trace:
     size: int
     read: Callable[[int, int], np.ndarray]
     """The samples from `start` to before `stop`, as finite float64."""
+    limits: tuple[float, float] | None = None
+    """The lowest and highest values of the converter, if the file states them."""
+    segment: int = 1
+    """A file with several triggers gives a trace for each."""
 
 
 @attrs.frozen(eq=False)
@@ -33,3 +37,9 @@ class Spectrum:
     """In Hz, ascending."""
     density: np.ndarray
     """One-sided, in unit²/Hz."""
+    bandwidth: float | None = None
+    """The noise or resolution bandwidth in Hz, if the file states it."""
+    averages: int | None = None
+    """If the file states it."""
+    sample_rate: float | None = None
+    """Of the trace behind it, in Hz, if the file or the user states it."""

@@ -83,11 +83,11 @@ def count_numbers(row: list[float | None]) -> int:
     return sum(value is not None and not math.isnan(value) for value in row)
 
 
-def detect(sample: list[str], decimal: str | None, delimiters: tuple[str | None, ...]) -> Dialect:
-    """The dialect in which most of the sample reads as rows of two or more numbers. The first wins a tie."""
+def detect(sample: list[str], decimal: str | None, delimiters: tuple[str | None, ...], least: int = 2) -> Dialect:
+    """The dialect in which most of the sample reads as rows of at least so many numbers. The first wins a tie."""
 
     def score(dialect: Dialect) -> float:
-        rows = [row for row in map(dialect.numbers, sample) if count_numbers(row) >= 2]
+        rows = [row for row in map(dialect.numbers, sample) if count_numbers(row) >= least]
         # A wrong delimiter cuts cells apart, so that rows differ in width or leave stubs that are not numbers.
         commonest = max(Counter(map(len, rows)).values(), default=0)
         return sum(1 - 0.5 * row.count(None) / len(row) for row in rows) + 0.01 * commonest

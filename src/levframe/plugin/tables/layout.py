@@ -23,8 +23,8 @@ class Shape:
     text_columns: frozenset[int]
 
     @classmethod
-    def of(cls, sample: list[str], dialect: Dialect) -> "Shape | None":
-        rows = [dialect.data_cells(line) for line in sample if count_numbers(dialect.numbers(line)) >= 2]
+    def of(cls, sample: list[str], dialect: Dialect, least: int = 2) -> "Shape | None":
+        rows = [dialect.data_cells(line) for line in sample if count_numbers(dialect.numbers(line)) >= least]
         if not rows:
             return None
         # Later rows first: at a tie, the odd one out is more likely a title.

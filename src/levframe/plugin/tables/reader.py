@@ -20,7 +20,7 @@ LINE_LIMIT = 5_000_000
 CELL_LIMIT = 40_000_000
 LINE_LENGTH_LIMIT = 100_000
 _DECIMAL_HINT = 'if thousands are separated, set `decimal` to the decimal mark, "." or ","'
-_DELIMITERS = ("\t", ";", ",", "|", None)
+DELIMITERS = ("\t", ";", ",", "|", None)
 _Rows = dict[int, list[float | None]]
 
 
@@ -46,8 +46,8 @@ def read_table(file: DataFile, *, sheet: str | int | None = None, decimal: Liter
         raise ValueError(f"{name} has about {len(lines) * shape.width:,} cells; the limit is {CELL_LIMIT:,}")
     last = next(i for i in range(len(lines) - 1, -1, -1) if shape.fits(lines[i], 2))
 
-    top, before = _beyond(lines, shape, range(first - 1, -1, -1))
-    after = _beyond(lines, shape, range(last + 1, len(lines)))[1]
+    top, before = beyond(lines, shape, range(first - 1, -1, -1))
+    after = beyond(lines, shape, range(last + 1, len(lines)))[1]
     headings, unit_row = header(lines[: top + 1], shape)
     # One odd line at an end may be a title or a row cut short. Below a header, or with more like it, it is data.
     full = [[i for i in odd if len(shape.dialect.data_cells(lines[i])) == shape.width] for odd in (before, after)]
@@ -72,7 +72,7 @@ def read_table(file: DataFile, *, sheet: str | int | None = None, decimal: Liter
     width = max(shape.width, len(headings))
     headings += [""] * (width - len(headings))
     values, numbers, headings = _body(lines, body, shape, headings, name)
-    _question_grouping(sample, shape, name)
+    question_grouping(sample, shape, name)
 
     names, units = zip(*map(split_heading, headings), strict=True)
     units = tuple((unit_row[i] if i < len(unit_row) else "") or unit for i, unit in enumerate(units))
@@ -88,22 +88,22 @@ def _lines(file: DataFile, name: str, sheet: str | int | None) -> tuple[list[str
     """The file's lines, and the delimiters that they may use."""
     if file.content.startswith(b"PK\x03\x04"):
         lines = sheet_lines(file.content, name, sheet)
-        return lines, ("\t",) if any("\t" in line for line in lines) else _DELIMITERS
+        return lines, ("\t",) if any("\t" in line for line in lines) else DELIMITERS
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{name} is an old or encrypted Excel file; save it as xlsx or CSV")
     count = max(map(file.content.count, (b"\n", b"\r")))
     if count > LINE_LIMIT:
         raise ValueError(f"{name} has {count:,} lines; the limit is {LINE_LIMIT:,}")
     text = file.text.rstrip("\0\x1a")
-    lines = _without_padding(text, name) if "\0" in text else text.split("\n")
+    lines = without_padding(text, name) if "\0" in text else text.split("\n")
     longest = max(lines, key=len)
     if len(longest) > LINE_LENGTH_LIMIT:
         place = f"{name}, line {lines.index(longest) + 1}"
         raise ValueError(f"{place}: has {len(longest):,} characters; the limit is {LINE_LENGTH_LIMIT:,}")
-    return lines, _DELIMITERS
+    return lines, DELIMITERS
 
 
-def _without_padding(text: str, name: str) -> list[str]:
+def without_padding(text: str, name: str) -> list[str]:
     """Instruments pad text with zero bytes. Among numbers they mark lost data, so there they stay as a bad cell."""
     if len(re.findall(r"[\x01-\x08\x0e-\x19\x1c-\x1f]", text[:100_000])) > 2 or not re.search(r"\d", text):
         raise ValueError(f"{name} is not text; export it as CSV")
@@ -132,7 +132,8 @@ def _skipped(lines: list[str], outside: _Rows, shape: Shape, body: range, damage
     ]
     skipped = sorted(i for i in {*damaged, *odd} if i not in body)
     notes = [
-        f"{name}, line {i + 1}: {_shown(lines[i])} is not a whole row of numbers, and is skipped" for i in skipped[:4]
+        f"{name}, line {i + 1}: {shown_text(lines[i])} is not a whole row of numbers, and is skipped"
+        for i in skipped[:4]
     ]
     if len(skipped) > 4:
         notes.append(f"{name}: {len(skipped) - 4} more such lines are skipped, up to line {skipped[-1] + 1}")
@@ -153,7 +154,7 @@ def _without_values(outside: _Rows, shape: Shape, body: range, header_line: int 
     return [f"{name}, {'lines' if len(found) > 1 else 'line'} {shown}: the value is missing, so the row is skipped"]
 
 
-def _beyond(lines: list[str], shape: Shape, outwards: range) -> tuple[int, list[int]]:
+def beyond(lines: list[str], shape: Shape, outwards: range) -> tuple[int, list[int]]:
     """Past the empty and damaged rows at one end of the data: the first line of text, and the damaged rows."""
     damaged, text = [], None
     for i in outwards[:10_000]:
@@ -175,7 +176,7 @@ def _body(
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Values, line numbers and headings. A second header, as in "wl,n" and then "wl,k", adds its columns."""
     dialect, width, nan = shape.dialect, len(headings), math.nan
-    quickly = _quick_reader(shape)
+    quickly = quick_reader(shape)
     cells, numbers = array.array("d"), array.array("q")
     sections = [(0, headings)]
     for i in span:
@@ -189,7 +190,7 @@ def _body(
                 sections.append((len(numbers), again))
             if again or not texts:
                 continue
-            row = _careful(texts, shape, width, f"{name}, line {i + 1}")
+            row = read_carefully(texts, shape, width, f"{name}, line {i + 1}")
         cells.extend(row)
         numbers.append(i + 1)
     values, line_numbers = np.frombuffer(cells).reshape(-1, width), np.frombuffer(numbers, dtype=np.int64)
@@ -220,8 +221,8 @@ def _another_header(line: str, cells: list[str], shape: Shape, headings: list[st
     return cells if len(cells) == len(headings) and split_heading(cells[0])[0] == name else None
 
 
-def _quick_reader(shape: Shape) -> Callable[[str], list[float] | None]:
-    """Reads an ordinary line several times faster than `_careful`, and gives None for any other."""
+def quick_reader(shape: Shape) -> Callable[[str], list[float] | None]:
+    """Reads an ordinary line several times faster than `read_carefully`, and gives None for any other."""
     delimiter, comma, quotes = shape.dialect.delimiter, shape.dialect.decimal == ",", 2 * shape.width
     blanks = MISSING | {text.upper() for text in MISSING} | {" "}
 
@@ -249,7 +250,7 @@ def _quick_reader(shape: Shape) -> Callable[[str], list[float] | None]:
     return read
 
 
-def _careful(cells: list[str], shape: Shape, width: int, place: str) -> list[float]:
+def read_carefully(cells: list[str], shape: Shape, width: int, place: str) -> list[float]:
     row = []
     for i, cell in enumerate(cells[:width]):
         value = shape.dialect.number(cell)
@@ -258,7 +259,7 @@ def _careful(cells: list[str], shape: Shape, width: int, place: str) -> list[flo
         elif value is None:
             hint = f"; {_DECIMAL_HINT}" if looks_numeric(cell) else ""
             hint = "; ␀ stands for zero bytes, where data were lost" if "␀" in cell else hint
-            raise ValueError(f"{place}: {_shown(cell)} in column {i + 1} is not a number{hint}")
+            raise ValueError(f"{place}: {shown_text(cell)} in column {i + 1} is not a number{hint}")
         row.append(value)
     if any(cells[width:]) or (len(cells) < width and (not shape.dialect.delimiter or len(cells) < min(2, width))):
         raise ValueError(
@@ -267,7 +268,7 @@ def _careful(cells: list[str], shape: Shape, width: int, place: str) -> list[flo
     return row + [math.nan] * (width - len(row))
 
 
-def _question_grouping(sample: list[str], shape: Shape, name: str) -> None:
+def question_grouping(sample: list[str], shape: Shape, name: str) -> None:
     """Refuse a column such as 998, 999, "1,000", "1,001", in which the mark may as well separate thousands."""
     dialect, mark = shape.dialect, shape.dialect.decimal
     if dialect.stated:
@@ -284,5 +285,5 @@ def _question_grouping(sample: list[str], shape: Shape, name: str) -> None:
             )
 
 
-def _shown(text: str) -> str:
+def shown_text(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
