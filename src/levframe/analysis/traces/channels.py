@@ -10,7 +10,7 @@ from levframe.plugin.tables.table import plain
 from .request import Request
 from .series import Series
 
-_NUMBERED = re.compile(r"(?:c|ch|chan|channel|input|in)?(\d+)(?:data|voltage)?")
+_NUMBERED = re.compile(r"(?:c|ch|chan|channel|input|in|ai)?(\d+)(?:data|voltage)?")
 _SHOWN = 20
 
 

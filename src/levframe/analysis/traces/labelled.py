@@ -30,8 +30,7 @@ def read_trace(path: Any, sample_rate: float | str | None = None, channel: Any =
     name, a number, a list of those, or "all". Several files, triggers or channels give the dimensions `file`,
     `segment` and `channel`. A large trace stays on disk until it is used.
     """
-    paths = list(path) if hasattr(path, "__next__") else path
-    found = open_recordings(paths, sample_rate=sample_rate, channel=channel)
+    found = open_recordings(path, sample_rate=sample_rate, channel=channel)
     for each in found[1:]:
         if type(each) is not type(found[0]):
             raise InputError("path", f"of {found[0].file} and {each.file}, one is a spectrum and one a trace")
@@ -57,7 +56,11 @@ def _arranged(found: Sequence[Trace | Spectrum]) -> tuple[np.ndarray, dict[str, 
     for n, channels in enumerate(files.values()):
         for place, name in enumerate(names[0] if len(channels) > 1 else channels):
             grid[n, :, place] = channels[name]
-    labels = {"file": list(files), "segment": list(range(1, grid.shape[1] + 1)), "channel": names[0]}
+    labels: dict[str, list[Any]] = {
+        "file": list(files),
+        "segment": list(range(1, grid.shape[1] + 1)),
+        "channel": names[0],
+    }
     coords: dict[str, Any] = {dim: each if len(each) > 1 else each[0] for dim, each in labels.items()}
     if grid.shape[1] == 1:
         del coords["segment"]
@@ -124,5 +127,9 @@ def _spectra(grid: np.ndarray, coords: dict[str, Any]) -> xr.DataArray:
             )
     values = np.stack([each.density for each in grid.flat], axis=-1).reshape(-1, *grid.shape)
     coords["frequency"] = "frequency", first.frequency, {"units": "Hz"}
+    for name, attributes in (("sample_rate", {"units": "Hz"}), ("bandwidth", {"units": "Hz"}), ("averages", {})):
+        stated = {getattr(each, name) for each in grid.flat}
+        if len(stated) == 1 and None not in stated:
+            coords[name] = (), stated.pop(), attributes
     unit = f"({first.unit})" if set(first.unit) & set("/^ ") else first.unit
     return xr.DataArray(values, coords, ("frequency", *dims), "psd", {"units": f"{unit}^2/Hz" if unit else "1/Hz"})

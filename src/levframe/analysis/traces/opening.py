@@ -13,11 +13,12 @@ from levframe.plugin import InputError
 from ..signal import hertz
 from .channels import choose
 from .formats import contents
+from .formats.rohde_schwarz import pair
 from .labels import is_frequency_name, is_frequency_unit, signal_unit
 from .missing import without_missing
 from .rate import sample_rate as settle_rate
 from .recording import Spectrum, Trace
-from .request import Request
+from .request import Request, warn
 from .series import FEWEST, Series
 from .spectra import spectrum
 from .stamps import Stamps, examine
@@ -56,7 +57,15 @@ def _paths(paths: Any) -> list[Path]:
     listed = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     if not listed or not all(isinstance(each, str | os.PathLike) for each in listed):
         raise InputError("path", "must be the name of a file, or a list of at least one")
-    return [Path(each) for each in listed]
+    # A pattern such as *.bin catches both of the files that make one of Rohde & Schwarz's waveforms.
+    once: dict[Path, Path] = {}
+    for path in map(Path, listed):
+        whole = path.expanduser().resolve()
+        key = pair(whole)[0] if whole.name else whole
+        if key in once and once[key].name == path.name:
+            warn(f"{path} is named twice, and is read once")
+        once.setdefault(key, path)
+    return list(once.values())
 
 
 @contextmanager

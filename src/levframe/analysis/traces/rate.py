@@ -46,6 +46,10 @@ def _from_stamps(axis: Series, stamps: Stamps, stated: float | None, request: Re
         return None
     if seconds is None:
         if known and (math.isclose(step, round(step)) or axis.unit):  # An index, or the ticks of a clock.
+            if not math.isclose(step, 1):
+                warn(
+                    f"{request.file}: its axis steps by {step:.6g} in no known unit, and is ignored for {_hertz(known)}"
+                )
             return stated
         seconds = _assumed_unit(axis, step, request) if not known else 1.0
     rate = 1 / (step * seconds)

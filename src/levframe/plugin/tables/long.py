@@ -175,7 +175,7 @@ def _layout(lines: list[str], name: str) -> tuple[Shape, int, list[int]]:
     numeric = [line for line in numeric if not re.match(r'[\s"]*[^\W\d]', line)] or numeric
     longest = max(map(len, numeric[:1000]), default=1)
     sample = numeric[:: 1 + len(numeric) // max(10, min(100, 20_000 // longest))]
-    delimiters = DELIMITERS
+    delimiters: tuple[str | None, ...] = DELIMITERS
     # In "0,012" and "-0,5" the comma cannot part two whole numbers.
     if all(map(_COMMA_DECIMAL.fullmatch, sample)) and any(re.search(r"-0,|,0\d", line) for line in numeric):
         delimiters = (";",)

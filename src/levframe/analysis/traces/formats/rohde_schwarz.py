@@ -53,7 +53,7 @@ def read(path: Path, start: bytes) -> list[Series]:
     rows, size = int(value("SignalHardwareRecordLength")), int(value("RecordLength"))
     leading, acquisitions = int(value("LeadingSettlingSamples")), int(value("NumberOfAcquisitions"))
     if not value("TraceType").endswith(("NORMAL", "AVERAGE")):
-        raise InputError(path.name, "is an envelope, or in peak-detect mode. Record it in the sample mode")
+        raise InputError(path.name, "is an envelope, a spectrum or in peak-detect mode. Export a plain trace")
     if acquisitions != 1:
         raise InputError(path.name, f"holds {acquisitions} acquisitions. Export them one to a file")
     check_length(samples, _FIRST_ROW + rows * row)

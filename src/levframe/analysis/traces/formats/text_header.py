@@ -52,7 +52,8 @@ def settings_above(lines: list[str], delimiter: str | None, names: list[str], va
         cells = [cell.strip(' "') for cell in text.split(mark)]
         if len(cells) > 1 and not re.search(r"[:=].", cells[0]):
             # "Sample Interval,4e-7,s", or LeCroy's "Segments,1,SegmentSize,250002".
-            unit = cells[2] if len(cells) > 2 and (is_unit(cells[2]) or cells[2].lower().startswith("ohm")) else ""
+            after = cells[2] if len(cells) > 2 and looks_numeric(cells[1]) else ""
+            unit = after if is_unit(after) or after.lower().startswith("ohm") else ""
             pairs.append((cells[0].rstrip(":="), f"{cells[1]} {unit}"))
             pairs += [(cells[2], cells[3])] if len(cells) > 3 and cells[2] == "SegmentSize" else []
         pairs += _ASSIGNMENT.findall(text)
@@ -81,10 +82,13 @@ def labels(table: LongTable, settings: Settings) -> list[tuple[str, str]]:
         line = next((line for line in reversed(table.preamble) if line.strip()), "")
         heading = lower[0] if table.shape.width > 1 or "=" in line else _MARKS.sub("", line).strip(' \t,;"')
         headings = [heading if len(heading) < 60 and not re.search(r"[:=]|[\s,;][-+]?[\d.]{2}", heading) else ""]
+    # Among the settings, "Vertical Units,V,A" has a unit above each channel.
+    rows = [_cells(table, line) for line in table.preamble[:1000]]
+    vertical = next((row for row in rows if row and plain(row[0]) in ("verticalunits", "yunits", "yunitlabel")), [])
     found = []
-    for heading, stated in zip(headings, units, strict=True):
+    for heading, stated, above in zip(headings, units, picked(vertical), strict=True):
         name, unit = split_label(heading)
-        found.append((name, stated or unit))
+        found.append((name, stated or unit or ("" if "unit" in above.lower() else above)))
     if not found[-1][0] and len(found) <= 2:
         found[-1] = settings.word("source"), found[-1][1]
     return found

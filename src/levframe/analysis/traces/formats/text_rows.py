@@ -35,7 +35,8 @@ def along_rows(blocks: Iterator[str], file: str) -> list[Series]:
     if top and lines[top - 1].startswith("chunk"):
         raise InputError(file, "has LabOne's chunks along its rows, and no time. Save it as HDF5 or MATLAB")
     delimiter, settings = _delimiter(lines[top]), settings_above(lines[:top], None, [], [])
-    spool, rows, name, start = Spool(), [], "", 0
+    rows: list[Series] = []
+    spool, name, start = Spool(), "", 0
     for number, cells, ends in _pieces("\n".join(lines[top:]), blocks, delimiter, top + 1):
         if spool.size == start and cells and not looks_numeric(cells[0].strip()):
             name = cells.pop(0).strip(' "')
