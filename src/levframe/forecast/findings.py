@@ -14,7 +14,7 @@ from levframe.engine.linearise.coupling import obstacle
 from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
 from levframe.engine.linearise.heat import HOTTEST, steady_t_int
 from levframe.engine.linearise.orbit import orbit_from, refine
-from levframe.engine.plan.start import start_of
+from levframe.engine.plan.start import given_start, start_of
 from levframe.engine.plan.tuning import tuned_point
 from levframe.engine.point import ANY_STEP, Point
 from levframe.plugin import Caution, InputError
@@ -44,14 +44,15 @@ _NEED_NEIGHBOURS = (
 class Findings:
     """`particles` has a table for each particle. `modes` has rows of frequency, temperature and phonon number."""
 
-    def __init__(self, point: Point, dt: float, stage: int = 0) -> None:
-        """`stage` is the number of a setup of the point."""
+    def __init__(self, point: Point, dt: float, stage: int = 0, judged: bool = True) -> None:
+        """`stage` is the number of a setup of the point. Unless `judged`, most warnings are left out, for speed."""
+        self._judged = judged
         self.point, self.setup, self.time = point, point.setups[stage], point.times[stage]
         self.names = point.scenario.particle_names()
         self.kinds = list(self.setup.particles)
         self.field = ForceField.at(point, self.setup, point.probes[stage], dt)
         self.dt = dt
-        self.start = start_of(point, dt)
+        self.start = start_of(point, dt) if judged else given_start(point)
         self.heat_flows: dict[int, HeatFlow] = {}
         self.relaxations: dict[int, Relaxation] = {}
         """Both by the number of the particle."""
@@ -84,6 +85,11 @@ class Findings:
             dict.fromkeys(PARTICLE_KEYS) | {"name": name} | given[kind] | each
             for name, kind, each in zip(self.names, point.kinds, found, strict=True)
         ]
+        if judged:
+            self._judge(stage)
+
+    def _judge(self, stage: int) -> None:
+        point, dt = self.point, self.dt
         steady = np.array([each["steady_t_int"] for each in self.particles])
         for index in np.flatnonzero(np.isinf(steady)).tolist():
             self._warn(index, f"nothing balances its heating below {HOTTEST:g} K", VOID)
@@ -164,6 +170,8 @@ class Findings:
             found[index] = self._at_rest(field, place)
             self.heat_flows[index] = held = HeatFlow(field, field.spread(place, 8), found[index]["steady_t_int"])
             kind = int(self.point.kinds[index])
+            if not self._judged:
+                continue
             if index in self.first and trap_fails(free, field, place):
                 self.unheld.append(kind)
                 text = f'"thermal" holds {self.kinds[kind]} still, but its trap would lose it: use "baoab" to see that'
@@ -271,15 +279,15 @@ class Findings:
         modes = joint.modes
         self._included |= joint.sources.keys()
         self.left_out |= joint.left_out
-        self.warnings += variables.too_large(joint)
-        self.limits += loops.doubts(self.setup, orbit.field, modes, self.dt)
+        if self._judged:
+            self.warnings += variables.too_large(joint)
+            self.limits += loops.doubts(self.setup, orbit.field, modes, self.dt)
         arrays, table = motion.placement(joint), np.full((3, len(modes.frequencies)), np.nan)
         table[0] = modes.frequencies
         try:
             steady = steady_state(modes, joint.covariance())
             arrays |= motion.temperatures(orbit, modes, steady)
             table[1:] = steady.mode_temperatures, steady.phonons
-            self.relaxations |= motion.relaxations(self.point, self.start, orbit, indices, arrays)
         except TooLarge as error:
             self.skipped.append(f"the temperature of the motion: {error}")
         if self.modes is not None:
@@ -287,6 +295,25 @@ class Findings:
         found, budgets = [], motion.heating_budgets(orbit.field, orbit.position, orbit.velocity, modes)
         variables.add_to_budgets(budgets, joint)
         swirl = self._swirl(joint)
+        if self._judged:
+            flows = [HeatFlow(*cold[n], t_int[n]) for n in range(len(indices))]
+            self._judge_motion(joint, indices, arrays, swirl, flows)
+        for n in range(len(indices)):
+            found.append(
+                {key: values[n] for key, values in arrays.items()}
+                | {"stable": bool(arrays["stable"][n])}
+                | {"least_damping": swirl.least_damping, "least_pressure": swirl.least_pressure}
+                | budgets[n]
+                | heat.heat_budget(*cold[n], t_int[n])
+            )
+        return found
+
+    def _judge_motion(
+        self, joint: Joint, indices: list[int], arrays: dict[str, Any], swirl: Swirl, flows: list[HeatFlow]
+    ) -> None:
+        orbit = joint.orbit
+        if "t_kin" in arrays:
+            self.relaxations |= motion.relaxations(self.point, self.start, orbit, indices, arrays)
         axes, recoil = joint.own_modes.axes().tolist(), orbit.field.recoil_noise(orbit.position, orbit.velocity)
         for n, index in enumerate(indices):
             self._unprinted[index] = {
@@ -298,17 +325,7 @@ class Findings:
                 if swirl.growth * self._lasting > _NOTICED and swirl.cause in message:
                     self.limits.append(self.warnings[-1])
             if index in self.first and arrays["stable"][n]:
-                self._follow_heat(
-                    index, HeatFlow(*cold[n], t_int[n]), motion.variance(orbit, arrays, n, self.start.t_com[index])
-                )
-            found.append(
-                {key: values[n] for key, values in arrays.items()}
-                | {"stable": bool(arrays["stable"][n])}
-                | {"least_damping": swirl.least_damping, "least_pressure": swirl.least_pressure}
-                | budgets[n]
-                | heat.heat_budget(*cold[n], t_int[n])
-            )
-        return found
+                self._follow_heat(index, flows[n], motion.variance(orbit, arrays, n, self.start.t_com[index]))
 
 
 def _lasting(point: Point, stage: int) -> float:

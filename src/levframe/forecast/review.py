@@ -52,6 +52,7 @@ def thinned(scenario: Scenario) -> Scenario:
 def chosen_points(plan: Plan) -> list[int]:
     """Those that a run checks: as many as the report takes, unless that would take much longer than the run."""
     sizes, cost = [len(each.values) for each in plan.dimensions], _cost(plan.scenario)
+    sizes += [plan.draws] * (plan.draws > 1)
     steps = sum(group.every * len(group.points) for group in plan.groups) * plan.samples[-1]
     affordable = int(steps * plan.replicas * len(plan.particles) / _STEPS_PER_ANALYSIS) // cost
     most = min(MOST_ANALYSES // cost, max(_FEWEST_POINTS, 2 ** len(sizes), affordable))
@@ -137,7 +138,7 @@ class Review:
                     found += _unsettled(plan, first)
         # What a term says of the steady state takes the place of the same words about the start. A sweep would
         # repeat a warning for each point, with other numbers.
-        self.warnings = condensed([*unsaid(plan.warnings, found), *found], 1 if plan.dimensions else 3)
+        self.warnings = condensed([*unsaid(plan.warnings, found), *found], 1 if plan.dimensions or plan.drawn else 3)
 
 
 def _unsettled(plan: Plan, found: Findings) -> Iterator[str]:

@@ -106,7 +106,7 @@ class Job:
 
     @property
     def failed_points(self) -> np.ndarray:
-        return np.isfinite(self.ledger.outcome("failure_time")).reshape(len(self.plan.points), -1).any(axis=1)
+        return np.isfinite(self.ledger.outcome("failure_time")).reshape(len(self.plan.written), -1).any(axis=1)
 
     def _close(self) -> str | None:
         """Commit for the last time. Returns what went wrong, if anything did."""
@@ -183,7 +183,7 @@ def _range_warnings(plan: Plan, saved: dict[int, dict[str, np.ndarray]]) -> list
 def _failure(plan: Plan, failure_time: np.ndarray, saved: dict[int, dict[str, np.ndarray]]) -> str:
     system, particle = map(int, np.unravel_index(np.nanargmin(failure_time), failure_time.shape))
     point, replica = divmod(system, plan.replicas)
-    where = ", ".join([f"replica {replica}", *point_in_words(plan, point)])
+    where = ", ".join([f"replica {system % plan.scenario.run.replicas}", *point_in_words(plan, point)])
     whose, time, group = (
         f"particle {plan.particles[particle]} ({where})",
         failure_time[system, particle],

@@ -201,7 +201,7 @@ def refusal(store: Path, change: str, circumstances: list[str], advice: str = "R
 
 
 def point_in_words(plan: Plan, point: int) -> list[str]:
-    indices = np.unravel_index(point, [len(each.labels) for each in plan.dimensions] or [1])
+    indices = np.unravel_index(point // plan.draws, [len(each.labels) for each in plan.dimensions] or [1])
     return [
         f"{each.path} = {each.labels[index]:{'g' if each.unit else ''}} {each.unit}".strip()
         for each, index in zip(plan.dimensions, indices, strict=False)

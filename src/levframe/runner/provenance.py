@@ -60,11 +60,14 @@ class Provenance:
     def scenario(self) -> Scenario:
         """The plan's, with each value of a material or the gas filled in that is the same throughout the run."""
         given = self._plan.scenario
+        # A value that every replica happens to share must not become the centre of their draws.
+        undrawn = self._plan.written if self._plan.drawn else []
+        resolved = [setup.particles for setup in self._setups] + [each.resolved_particles() for each in undrawn]
+        gases = [setup.gas for setup in self._setups] + [each.gas.resolved() for each in undrawn]
         particles = {
-            name: _filled(particle, [setup.particles[name] for setup in self._setups])
-            for name, particle in given.particles.items()
+            name: _filled(particle, [each[name] for each in resolved]) for name, particle in given.particles.items()
         }
-        gas = _filled(given.gas, [each.gas for each in self._setups])
+        gas = _filled(given.gas, gases)
         sweep = {each.path: list(each.values) for each in self._plan.dimensions}  # With the files that it names.
         return attrs.evolve(given, particles=particles, gas=gas, sweep=sweep)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from levframe.engine import Plan
+from levframe.engine import Group, Plan
 from levframe.scenario.protocol import Track, tracks
 from levframe.store.contents import LOST_AT, Contents, StoredArray
 
@@ -17,15 +17,20 @@ if TYPE_CHECKING:
     import xarray
 
 
+def _groups(plan: Plan) -> list[Group]:
+    """Of each point of the sweep."""
+    return [plan.group_of(index) for index in range(0, len(plan.points), plan.draws)]
+
+
 class Applied:
     """The values that the protocol applies at each sample, by the names of their variables."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._tracks: dict[str, dict[int, Track]] = {}
-        self._clocks = {index: (group.every, group.dt) for group in plan.groups for index in group.points}
-        for index, point in enumerate(plan.points):
-            for path, track in tracks(point.scenario, self._clocks[index][1]).items():
+        self._clocks = [(group.every, group.dt) for group in _groups(plan)]
+        for index, scenario in enumerate(plan.written):
+            for path, track in tracks(scenario, self._clocks[index][1]).items():
                 self._tracks.setdefault(f"protocol_{path}", {})[index] = track
 
     @functools.cached_property
@@ -35,7 +40,7 @@ class Applied:
 
     def at(self, name: str, samples: range) -> np.ndarray:
         """Of shape (sample, point), and then the value's own."""
-        values = np.full((len(samples), len(self._plan.points), *self.examples[name].initial.shape), np.nan)
+        values = np.full((len(samples), len(self._plan.written), *self.examples[name].initial.shape), np.nan)
         numbers = np.arange(samples.start, samples.stop)
         for index, track in self._tracks[name].items():
             every, dt = self._clocks[index]
@@ -49,7 +54,7 @@ def contents_of(plan: Plan, applied: Applied | None = None) -> Contents:
     each_particle = (*swept, "replica", "particle")
     coordinates = [StoredArray(each.path, (each.path,), each.unit, np.array(each.labels)) for each in plan.dimensions]
     coordinates += (
-        StoredArray("replica", ("replica",), "", np.arange(plan.replicas)),
+        StoredArray("replica", ("replica",), "", np.arange(plan.replicas * plan.draws)),
         StoredArray("particle", ("particle",), "", np.array(plan.particles)),
         StoredArray("axis", ("axis",), "", np.array(["x", "y", "z"])),
     )
@@ -61,12 +66,13 @@ def contents_of(plan: Plan, applied: Applied | None = None) -> Contents:
     if not plan.format_1:
         fields += StoredArray("bound", each_particle, ""), StoredArray(LOST_AT, each_particle, "s")
     if swept:
-        steps = {index: group.dt for group in plan.groups for index in group.points}
         fields += (
             StoredArray("failure_time", each_particle, "s"),
             StoredArray("failed", swept, "", kind="b"),
-            StoredArray("dt", swept, "s", np.array([steps[index] for index in range(len(plan.points))])),
+            StoredArray("dt", swept, "s", np.array([group.dt for group in _groups(plan)])),
         )
+    for (path, unit), values in plan.drawn.values.items() if plan.drawn else ():
+        fields.append(StoredArray(f"drawn_{path}", (*swept, "replica"), unit, values))
     for name, track in (applied.examples if applied else {}).items():
         items = {"axis" if size == 3 else f"item_of_{size}": size for size in track.initial.shape}
         sizes |= items

@@ -20,7 +20,7 @@ def cores() -> int:
 
 
 def grid_of(plan: Plan) -> tuple[int, ...]:
-    return (*(len(each.values) for each in plan.dimensions), plan.replicas)
+    return (*(len(each.values) for each in plan.dimensions), plan.replicas * plan.draws)
 
 
 def group_numbers(plan: Plan) -> np.ndarray:

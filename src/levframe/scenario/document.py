@@ -7,10 +7,11 @@ from levframe.plugin import DataFile, Gas, InputError, Particle
 from levframe.plugin.entries import Reader, from_table, model_from_table, to_table
 from levframe.plugin.keys.errors import choices, under
 
-from .lookup import NAMED_TABLES, TABLES
-from .schema import DEFAULT_BEAM, DEFAULT_RADIATION, DEFAULT_TERMS, Output, Run, Scenario, Step
+from .lookup import LISTED_TABLES, NAMED_TABLES, PATH_TABLES, TABLES
+from .schema import DEFAULT_BEAM, DEFAULT_RADIATION, DEFAULT_TERMS, Measured, Output, Run, Scenario, Step
 
 SINGLE_TABLES = {"run": Run, "output": Output, "gas": Gas}
+_ENTRIES = {"particles": Particle, "protocol": Step, "measured": Measured}
 
 
 def build_entry(table: str, name: str, content: Any, read: Reader | None) -> Any:
@@ -18,8 +19,8 @@ def build_entry(table: str, name: str, content: Any, read: Reader | None) -> Any
     with under(f"{table}.{name}" if name else table):
         if table in SINGLE_TABLES:
             return from_table(SINGLE_TABLES[table], content, read)
-        if table in ("particles", "protocol"):
-            return from_table(Particle if table == "particles" else Step, content, read)
+        if table in _ENTRIES:
+            return from_table(_ENTRIES[table], content, read)
         default = {"beams": DEFAULT_BEAM, "radiation": DEFAULT_RADIATION}.get(table)
         return model_from_table(table, content, DEFAULT_TERMS.get(table, {}).get(name, default), read)
 
@@ -30,9 +31,11 @@ def from_document(document: Mapping[str, Any], read: Reader | None = None) -> Sc
         if table not in TABLES:
             raise InputError(table, f"unknown table. {choices(table, TABLES)}")
     for table, content in {"run": {}, "gas": {}, "particles": {}, **document}.items():
-        if table == "protocol":
+        if table in LISTED_TABLES:
             if not isinstance(content, list | tuple):
-                raise InputError(table, "must be a list of steps, each headed [[protocol]]")
+                raise InputError(
+                    table, f"must be a list of {'steps' if table == 'protocol' else 'entries'}, each headed [[{table}]]"
+                )
             built[table] = [build_entry(table, str(index), step, read) for index, step in enumerate(content)]
         elif not isinstance(content, Mapping):
             raise InputError(table, f"must be a table; got {content!r}")
@@ -42,7 +45,7 @@ def from_document(document: Mapping[str, Any], read: Reader | None = None) -> Sc
                     raise InputError(f"{table}.{name}", f"must be inside a named table, such as [{table}.NAME]")
             built[table] = {name: build_entry(table, name, entry, read) for name, entry in content.items()}
         else:
-            built[table] = content if table == "sweep" else build_entry(table, "", content, read)
+            built[table] = content if table in PATH_TABLES else build_entry(table, "", content, read)
     return Scenario(**built)
 
 
@@ -67,10 +70,10 @@ def to_document(scenario: Scenario, file: Callable[[DataFile], Any] = lambda fil
         content = getattr(scenario, table)
         if table in NAMED_TABLES:
             document[table] = {name: entry_table(entry, file) for name, entry in content.items()}
-        elif table == "protocol":
+        elif table in LISTED_TABLES:
             document[table] = [plain(to_table(step)) for step in content]
         else:
-            document[table] = plain(content) if table == "sweep" else entry_table(content, file)
+            document[table] = plain(content) if table in PATH_TABLES else entry_table(content, file)
     return {table: content for table, content in document.items() if content}
 
 

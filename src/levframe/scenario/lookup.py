@@ -13,7 +13,11 @@ from levframe.plugin.matter.particle import STARTING_VALUES
 
 TERM_TABLES = ("beams", "forces", "feedback", "baths", "heat", "dynamics")
 NAMED_TABLES = ("particles", *TERM_TABLES)
-TABLES = ("run", "output", "gas", *NAMED_TABLES, "radiation", "protocol", "sweep")
+LISTED_TABLES = ("protocol", "measured")
+PATH_TABLES = ("sweep", "uncertainty")
+"""Their keys are dotted paths."""
+TABLES = ("run", "output", "gas", *NAMED_TABLES, "radiation", "protocol", *PATH_TABLES, "measured")
+NOT_PHYSICAL = ("run", "output", *LISTED_TABLES, *PATH_TABLES)
 AXES = {"x": 0, "y": 1, "z": 2}
 OWN = "particle."
 """How the path of a key begins where it stands for that of each particle."""
@@ -33,7 +37,7 @@ def split(path: str) -> tuple[str, str, list[str]]:
         raise InputError(path, "has a dot without a name after it")
     if table not in TABLES:
         raise InputError(path, f"unknown table {table!r}. {choices(table, TABLES)}")
-    if table not in (*NAMED_TABLES, "protocol"):
+    if table not in (*NAMED_TABLES, *LISTED_TABLES):
         return table, "", rest
     if not rest:
         raise InputError(path, f"name an entry, as in {table}.NAME.KEY")
@@ -82,7 +86,7 @@ def changeable(scenario: Any, path: str) -> tuple[Any, Quantity]:
     """As `find`, for a value that is to change during a run."""
     table, *rest = path.split(".")
     value, spec = find(scenario, path)
-    if table in ("run", "output", "protocol", "sweep") or spec is None:
+    if table in NOT_PHYSICAL or spec is None:
         raise InputError(path, "only a physical value with a unit or a pure number can change during a run")
     if table == "particles" and rest[1] in STARTING_VALUES:
         raise InputError(path, "this is a starting value, so it cannot change during a run")

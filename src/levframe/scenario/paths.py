@@ -14,8 +14,8 @@ from levframe.plugin.keys.fields import Unnamed
 from levframe.plugin.registry import registry
 
 from .document import build_entry, entry_table
-from .lookup import AXES, index_of, split
-from .schema import RANGE_KEYS, Scenario, flat
+from .lookup import AXES, LISTED_TABLES, PATH_TABLES, index_of, split
+from .schema import RANGE_KEYS, Scenario, flat, flat_uncertainty
 
 
 def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
@@ -56,7 +56,14 @@ def assign(node: Any, parts: list[str], value: Any) -> Any:
         return items
     if not isinstance(node, Mapping):
         raise ValueError(f"{node!r} is one value, so it has no part {head!r}")
-    if head in ("set", "sweep") and rest:  # The keys of these tables are dotted paths themselves.
+    if head == "uncertainty" and rest:
+        held = node.get(head)
+        node = {**node, head: flat_uncertainty(held)} if isinstance(held, Mapping) else node
+        ((path, entry),) = (
+            flat_uncertainty({".".join(rest[:-1]): {rest[-1]: value}}).items() if rest[1:] else [(rest[0], value)]
+        )
+        rest, value = [path], entry
+    elif head in ("set", "sweep") and rest:  # The keys of these tables are dotted paths themselves.
         ranged = head == "sweep" and len(rest) > 2 and rest[-1] in RANGE_KEYS
         rest = [".".join(rest[:-1]), rest[-1]] if ranged else [".".join(rest)]
         node = {**node, head: flat(node[head])} if isinstance(node.get(head), Mapping) else node
@@ -73,14 +80,14 @@ def override(scenario: Scenario, values: Mapping[str, Any], read: Reader | None 
     changed: dict[str, Any] = {}
     for (table, name), changes in edits.items():
         held = changed.get(table, getattr(scenario, table))
-        if table == "sweep":
+        if table in PATH_TABLES:
             for path, rest, value in changes:
                 with under(path):
                     held = assign({table: held}, [table, *rest], value).get(table) or {}
                     if not isinstance(held, Mapping):
                         raise ValueError(f"must be a table; got {held!r}")
             changed[table] = held
-        elif table == "protocol":
+        elif table in LISTED_TABLES:
             with under(table):
                 index = index_of(name, len(held))
             changed[table] = (*held[:index], _edited(table, name, held[index], changes, read), *held[index + 1 :])

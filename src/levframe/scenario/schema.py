@@ -26,9 +26,10 @@ from levframe.plugin.keys.errors import choices, under
 from levframe.plugin.registry import registry
 from levframe.plugin.terms import Term
 
-from .lookup import TERM_TABLES, with_amounts
+from .lookup import NAMED_TABLES, TERM_TABLES, with_amounts
 
 RANGE_KEYS = ("from", "to", "points", "scale")
+SPREAD_KEYS = ("sigma", "relative", "factor")
 DEFAULT_BEAM = "gaussian"
 DEFAULT_RADIATION = "auto"
 DEFAULT_TERMS = {
@@ -50,6 +51,8 @@ class Run:
     initial: Literal["thermal", "steady", "given"] | None = option(
         None, help="The start. Default: thermal for a trapped particle without `position`, `velocity` or `spacing`"
     )
+    draw_replicas: bool = option(False, help="Whether each replica draws its inputs from `[uncertainty]`")
+    common_noise: bool = option(False, help="Whether all points of a sweep get the same random numbers")
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.replicas, int) or self.replicas < 1:
@@ -96,6 +99,37 @@ class Step:
         object.__setattr__(self, "set", flat(self.set))
 
 
+@attrs.frozen
+class Measured:
+    """One `[[measured]]` entry: what the laboratory saw."""
+
+    quantity: str = option(help='A number of the design report, such as "bead.frequencies.y"')
+    value: Any = option(help="With its unit")
+    error: Any = option(None, help='One standard deviation, with its unit or as "2 %"')
+    over: str | None = option(None, help="A second quantity, by which the first was divided")
+    set: Any = option(None, help="The values under which it was measured, by dotted path, where they differ")
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.set, Mapping | None):
+            raise InputError("set", 'must be a table of values, as in { "gas.pressure" = "1 mbar" }')
+        object.__setattr__(self, "set", flat(self.set) if self.set else None)
+
+
+def flat_uncertainty(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """As `flat`. A model may have a key called `factor` too, but its path is shorter than that of an entry's."""
+    found = {}
+    for key, value in table.items():
+        path = f"{prefix}{key}"
+        is_key = path.count(".") > (path.partition(".")[0] in NAMED_TABLES)
+        entry = not (isinstance(value, Mapping) and value) or (is_key and not _names_parts(value))
+        found.update({path: value} if entry else flat_uncertainty(value, f"{path}."))
+    return found
+
+
+def _names_parts(table: Mapping[str, Any]) -> bool:
+    return not table.keys() & {*SPREAD_KEYS, "correlations", "fitted"}
+
+
 def _with_defaults(family: str) -> Any:
     def convert(terms: Mapping[str, Any]) -> dict[str, Any]:
         missing = {name: model for name, model in DEFAULT_TERMS.get(family, {}).items() if name not in terms}
@@ -122,6 +156,9 @@ class Scenario:
     protocol: tuple[Step, ...] = attrs.field(default=(), converter=tuple)
     sweep: dict[str, Any] = attrs.field(factory=dict, converter=flat)
     """For each dotted path, a list of values or a table with `from`, `to`, `points` and `scale`."""
+    uncertainty: dict[str, Any] = attrs.field(factory=dict, converter=flat_uncertainty)
+    """For each dotted path, one standard deviation, or a table with `sigma`, `relative` or `factor`."""
+    measured: tuple[Measured, ...] = attrs.field(default=(), converter=tuple)
 
     def __attrs_post_init__(self) -> None:
         if not self.particles:

@@ -17,7 +17,10 @@ from .paths import covers, override
 from .schema import RANGE_KEYS, Scenario
 
 MOST_POINTS = 1_000_000
-_SHARED = ("run.duration", "run.replicas", "run.integrator", "output", "sweep")
+_SHARED = (
+    "run.duration", "run.replicas", "run.integrator", "run.draw_replicas", "run.common_noise", "output", "sweep",
+    "uncertainty", "measured",
+)  # fmt: skip
 _ONE_DATASET = "all points share one dataset, so they cannot differ in"
 
 

@@ -16,10 +16,12 @@ from levframe.plugin.keys.errors import under
 from levframe.plugin.keys.units import as_text
 
 from .document import from_document, to_document
+from .measured import measurements
 from .paths import assign, covers, override
 from .protocol import tracks
 from .schema import TERM_TABLES, Scenario
 from .sweep import dimensions
+from .uncertainty import Uncertainty
 
 _DEEPEST = 32
 _TOO_DEEP = f"has tables or lists nested more than {_DEEPEST} deep"
@@ -105,6 +107,9 @@ def _checked(scenario: Scenario, overrides: Mapping[str, Any], read: Reader | No
     _refuse_idle(scenario, overrides)
     scenario.resolved_particles()
     tracks(scenario)
+    measurements(scenario)
+    if not Uncertainty.of(scenario).keys and scenario.run.draw_replicas:
+        raise InputError("run.draw_replicas", "there is no [uncertainty] to draw from")
     return attrs.evolve(scenario, sweep={each.path: list(each.values) for each in dimensions(scenario, read)})
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -13,19 +14,29 @@ from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario, load
 from levframe.scenario.sweep import dimensions
 
+from ..inference.comparison import compared, draws_at_each
+from ..inference.intervals import DRAWS
+from ..inference.reporter import undrawn
 from .report import Report
 
+_MOST_DRAWS = 65536
 _JUMPS = "the grid for samples and the protocol; the linear integrator jumps from one sample to the next"
 
 
-def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = False) -> Report:
+def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = False, draws: int = DRAWS) -> Report:
     """The design report of a scenario, or of a scenario file: stability, frequencies, temperatures and cost.
 
     It linearises the forces about their equilibrium or periodic orbit, and runs nothing. An unstable or untrapped
     design is a result, not an error. With a sweep, `report["sweep"]` lists the points, and the other keys describe
     the first. A long sweep is thinned, unless you ask for `every_point`.
+
+    With `[uncertainty]`, so many `draws` give each number an interval. They are rounded up to a power of two, and 0
+    leaves the intervals out.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    if not isinstance(draws, numbers.Integral) or not 0 <= draws <= _MOST_DRAWS:
+        raise InputError("draws", f"must be a whole number from 0 to {_MOST_DRAWS}; got {draws!r}")
+    given = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = undrawn(given)
     whole = math.prod(len(each.values) for each in dimensions(scenario))
     plan = Plan(scenario if every_point else thinned(scenario))
     review = Review(plan, whole=True)
@@ -34,6 +45,11 @@ def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = 
         skipped.append(f"most of the sweep: {len(plan.points)} of its {whole} points are shown, and decide dt")
     if scenario.protocol:
         skipped.append("the protocol: the report describes the start of the run")
+    if given.run.draw_replicas:
+        skipped.append("the time step of the drawn replicas, which the fastest of them sets")
+    each_point = draws_at_each(len(plan.points), draws)
+    if scenario.uncertainty and draws and not each_point:
+        skipped.append("[uncertainty]: the sweep is too long for intervals. Inspect a few of its points")
     labels = itertools.product(*(each.labels for each in plan.dimensions))
     for index, label in enumerate(labels):
         group, found = plan.group_of(index), review.findings[index]
@@ -45,9 +61,10 @@ def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = 
         except InputError as error:
             warnings.append(Caution(str(error), math.inf))
         values = {each.path: value for each, value in zip(plan.dimensions, label, strict=True)}
-        points.append(
-            {"values": values, "dt": group.dt, **found.summary(), "warnings": condensed(found.warnings + left_out)}
-        )
+        gained, more = compared(plan, index, each_point, found.warnings + left_out)
+        warnings += more
+        said = condensed(found.warnings + left_out + more)
+        points.append({"values": values, "dt": group.dt, **found.summary(), **gained, "warnings": said})
     first: Mapping[str, Any] = {key: value for key, value in points[0].items() if key not in ("values", "warnings")}
     terms = [each.setups[0].uses[slot.key].term for each in plan.points for slot in each.schedule.slots]
     return Report(

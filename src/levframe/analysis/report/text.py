@@ -1,13 +1,13 @@
 """The report as text."""
 
-import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..amounts import amount
+from .columns import columns, listed
+from .comparison_text import intervals_text, measured_text
 
 _MOST_ROWS = 12
-_WIDTH = 110
 _FEW_PHONONS = 100  # Below this, a sweep's table has the occupations too.
 Table = Mapping[str, Any]
 
@@ -31,13 +31,6 @@ def _triple(values: list[float | None] | None, unit: str, figures: int = 4) -> l
     return [amount(value, unit, figures) for value in values or [None] * 3]
 
 
-def _columns(rows: list[list[str]]) -> Iterator[str]:
-    widths = [max(len(row[n]) for row in rows if len(row) > n) for n in range(max(map(len, rows)))]
-    for row in rows:
-        cells = (cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=False))
-        yield "   ".join(["  " + row[0].ljust(widths[0]), *cells]).rstrip()
-
-
 def _verdict(stable: bool | None) -> str:
     return {True: "stable", False: "NOT STABLE", None: "-"}[stable]
 
@@ -51,7 +44,7 @@ def _motion(particle: Table) -> Iterator[str]:
             rows.append([f"heating by {path}", *_triple(source["kelvin_per_second"], "K/s")])
             if source["phonons_per_second"]:
                 rows.append(["  in phonons", *_triple(source["phonons_per_second"], "/s", 3)])
-    yield from _columns([["", *"xyz"], *rows])
+    yield from columns([["", *"xyz"], *rows])
 
 
 def _swirl(particle: Table) -> Iterator[str]:
@@ -69,7 +62,7 @@ def _heat(particle: Table) -> Iterator[str]:
             [path, amount(power, "W"), amount(steady.get(path), "W")]
             for path, power in particle["starting_heat"].items()
         ]
-        yield from _columns([["heat into the particle", "at the start", "when steady"], *rows])
+        yield from columns([["heat into the particle", "at the start", "when steady"], *rows])
     if particle["mean_fluorescence_wavelength"]:
         yield f"  mean fluorescence wavelength {particle['mean_fluorescence_wavelength'] * 1e9:.2f} nm"
     for beam, efficiency in (particle["cooling_efficiency"] or {}).items():
@@ -97,7 +90,7 @@ def _particle(particle: Table, copies: int) -> Iterator[str]:
 def _shortened(title: str, header: list[str], rows: list[list[str]], most: int) -> Iterator[str]:
     yield title
     gap = [[f"… {len(rows) - most} more"]]
-    yield from _columns([header, *(rows if len(rows) <= most else rows[: most // 2] + gap + rows[-most // 2 :])])
+    yield from columns([header, *(rows if len(rows) <= most else rows[: most // 2] + gap + rows[-most // 2 :])])
     yield ""
 
 
@@ -111,10 +104,10 @@ def _point(report: Table) -> Iterator[str]:
         rows = [[each["name"], *_triple(each["equilibrium"], "m")] for each in report["particles"]]
         yield from _shortened("Equilibrium", ["", *"xyz"], rows, _MOST_ROWS)
         count = len(report["modes"])
-        columns = (report[key] or [None] * count for key in ("modes", "mode_temperatures", "mode_phonons"))
+        lists = (report[key] or [None] * count for key in ("modes", "mode_temperatures", "mode_phonons"))
         rows = [
             [str(number), amount(frequency, "Hz", 6), amount(temperature, "K"), amount(phonons, "", 3)]
-            for number, (frequency, temperature, phonons) in enumerate(zip(*columns, strict=True), 1)
+            for number, (frequency, temperature, phonons) in enumerate(zip(*lists, strict=True), 1)
         ]
         yield from _shortened("Normal modes", ["", "frequency", "temperature", "phonons"], rows, 3 * _MOST_ROWS)
 
@@ -144,25 +137,27 @@ def _sweep(report: Table) -> Iterator[str]:
                 amount(particle["steady_t_int"], "K"),
                 amount(particle["least_damping"], "/s"),
                 amount(particle["least_pressure"], "Pa"),
+                "-" if point["unstable_share"] is None else f"{point['unstable_share']:.0%}",
             ]
         )
     header = [*units, "", "|q|", "f x", "f y", "f z", "depth", "gas damping", "T_kin x", "T_kin y", "T_kin z"]
-    header += ["n x", "n y", "n z", "T_int", "least damping", "least pressure"]
+    header += ["n x", "n y", "n z", "T_int", "least damping", "least pressure", "unstable draws"]
     used = [n for n in range(len(header)) if any(row[n] != "-" for row in rows)]
     yield f"Sweep, for particle {names[0]}"
-    yield from _columns([[row[n] for n in used] for row in (header, *rows)])
+    yield from columns([[row[n] for n in used] for row in (header, *rows)])
     yield ""
 
 
 def describe(report: Table) -> str:
-    lines = [*(_sweep(report) if report["sweep"] else _point(report)), f"Run with {report['integrator']}"]
+    lines = list(_sweep(report) if report["sweep"] else _point(report))
+    if report["sweep"] and (report["uncertainty"] or report["measured"]):
+        lines += "At the first point of the sweep:", ""
+    lines += intervals_text(report) if report["uncertainty"] else ()
+    lines += (*measured_text(report["measured"]), "") if report["measured"] else ()
+    lines.append(f"Run with {report['integrator']}")
     lines.append(f"  dt {amount(report['dt'], 's', 5)}: {report['dt_reason']}")
     size = amount(report["output_bytes"], "B", 3)
     lines.append(f"  {report['samples']} samples, one every {amount(report['interval'], 's', 5)}: {size} of output")
     for title, key in (("Warnings", "warnings"), ("Not in this report", "skipped"), ("References", "references")):
-        if report[key]:
-            items = (
-                textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for item in report[key]
-            )
-            lines += "", title, *items
+        lines += listed(title, report[key])
     return "\n".join(lines)

@@ -42,7 +42,7 @@ class Group:
         first = next(iter(members.values()))
         self.pool = first.pool
         self.particles = first.kinds.size
-        run, systems = scenario.run, len(members) * scenario.run.replicas
+        run, systems = scenario.run, len(members) * first.scenario.run.replicas
         self.layout = Layout.choose(
             first.schedule, first.integrator, systems, self.particles, bool(scenario.output.low_pass)
         )

@@ -10,6 +10,7 @@ import numpy as np
 from levframe.plugin import InputError
 from levframe.plugin.keys.errors import choices
 from levframe.scenario import Scenario
+from levframe.scenario.draws import Draws
 from levframe.scenario.sweep import dimensions, points
 
 from ..cautions import condensed
@@ -39,7 +40,8 @@ class Begun:
 class Plan:
     """A checked scenario with its kernels, clocks and output.
 
-    A system is one replica of one sweep point, numbered point·replicas + replica. Sample n is at n·interval, and those
+    A system is one replica of one point, numbered point·replicas + replica. Where replicas draw their inputs, each is a
+    point of its own, so a point of the sweep has `draws` points of one replica. Sample n is at n·interval, and those
     in `samples` are recorded. `scenario` is the user's, with seed, interval and (if there is but one) dt filled in.
     """
 
@@ -56,9 +58,13 @@ class Plan:
             scenario = attrs.evolve(scenario, run=attrs.evolve(scenario.run, seed=secrets.randbelow(2**31)))
         self.dimensions = dimensions(scenario)
         self.particles = scenario.particle_names()
-        self.replicas = scenario.run.replicas
+        self.written = list(points(scenario, self.dimensions))
+        """The scenario of each point of the sweep, before any draw."""
+        self.draws = scenario.run.replicas if scenario.run.draw_replicas else 1
+        self.replicas = scenario.run.replicas // self.draws
+        self.drawn = Draws.of(self.written) if scenario.run.draw_replicas else None
         shared = Pool(), dict[Schedule, Evaluator](), dict[Any, Any]()
-        self.points = [tuned_point(each, *shared) for each in points(scenario, self.dimensions)]
+        self.points = [tuned_point(each, *shared) for each in (self.drawn.scenarios if self.drawn else self.written)]
         for point in self.points if self.integrator.moves and not self.format_1 else ():
             point.ignore_as_traps(weak_beams(point, point.scenario.run.dt or ANY_STEP))
         self.systems = len(self.points) * self.replicas
@@ -72,7 +78,7 @@ class Plan:
         self.samples = range(math.ceil(first - 1e-4), math.floor(last + 1e-4) + 1)
         if not self.samples:
             raise InputError("output.start", "no sample falls between it and run.duration")
-        found: list[str] = []
+        found: list[str] = list(self.drawn.warnings if self.drawn else ())
         self._known: dict[int, list[str]] = {}
         kept = begun.steps if begun and len(begun.steps) == len(self.groups) else [None] * len(self.groups)
         for group, step in zip(self.groups, kept, strict=True):

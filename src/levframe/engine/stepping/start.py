@@ -17,8 +17,10 @@ from ..schedule.declarations import spreads_of
 
 def system_keys(plan: Plan, systems: np.ndarray) -> np.ndarray:
     """The key of each particle's random stream, of shape (system, particle)."""
-    point, replica = np.divmod(systems, plan.replicas)
-    seeds = np.array([each.scenario.run.seed for each in plan.points])[point]
+    point, replica = np.divmod(systems, plan.replicas * plan.draws)
+    seeds = np.array([each.run.seed for each in plan.written])[point]
+    if plan.scenario.run.common_noise:
+        point = np.zeros_like(point)
     return stream_keys(seeds[:, None], point[:, None], replica[:, None], np.arange(len(plan.particles)))
 
 

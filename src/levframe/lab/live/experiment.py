@@ -258,8 +258,8 @@ def _for_the_lab(scenario: Scenario) -> Scenario:
     run = scenario.run
     integrator = run.integrator if integrator_of(scenario).has_kernel else "baoab"
     seed = secrets.randbelow(2**31) if run.seed is None else run.seed
-    run = attrs.evolve(run, replicas=1, seed=seed, integrator=integrator)
-    return attrs.evolve(scenario, run=run, output=Output(), sweep={})
+    run = attrs.evolve(run, replicas=1, seed=seed, integrator=integrator, draw_replicas=False)
+    return attrs.evolve(scenario, run=run, output=Output(), sweep={}, uncertainty={}, measured=())
 
 
 def _new_live_run(scenario: Scenario) -> LiveRun:

@@ -1,4 +1,4 @@
-"""Mie absorption on a fine grid, from as few calls to miepython as the thermal spectrum allows.
+"""Mie absorption on a fine grid, from as few of its series as the thermal spectrum allows.
 
 The dipole formula carries the fine structure of the optical constants. Mie's ratio to it is smoother, so that ratio is
 interpolated, and intervals are halved wherever it could still move the emitted power at some temperature.
@@ -13,12 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
-from . import planck
+from . import planck, small_spheres
 from .sphere import dipole_efficiency
 
 TOLERANCE = 2e-5
 """The share of the power at any temperature by which halving an interval may change it, for the halving to stop."""
 LARGEST_SIZE = 1000.0
+_CLOSED_FORM = 0.1  # Below this |m|x miepython needs no series, and stored runs have its last digits.
+_FILES = ("sampling", "planck", "small_spheres", "sphere")
 _TEMPERATURES = np.geomspace(2, 1.2e4, 28)[:, None]
 
 
@@ -26,7 +28,7 @@ def mie_efficiency(wavelength: np.ndarray, index: np.ndarray, size: np.ndarray, 
     """The absorption efficiency: Mie's where `blend` is 1 and the dipole's where it is 0."""
     key = hashlib.sha256(_version() + b"".join(each.tobytes() for each in (wavelength, index, size, blend)))
     dipole = dipole_efficiency(index, size)
-    # Importing miepython and summing its series would be a good part of a short run's time.
+    # For a large sphere, the series would be a good part of a short run's time.
     path = _folder() / f"{key.hexdigest()[:32]}.npy"
     try:
         nodes, ratio = np.load(path)
@@ -75,8 +77,6 @@ def _sample(
 
 
 def _ratio(index: np.ndarray, size: np.ndarray) -> np.ndarray:
-    import miepython
-
     # The ratio has a limit as k → 0, which extinction minus scattering loses to rounding.
     real, imaginary = np.maximum(index.real, 1e-6), np.maximum(index.imag, 1e-10)
     real = np.where(abs(real - 1) < 1e-6, 1 + 1e-6, real)
@@ -84,8 +84,16 @@ def _ratio(index: np.ndarray, size: np.ndarray) -> np.ndarray:
     # Far into ray optics only the optical depth matters, so a smaller sphere that is as opaque stands in.
     held = np.minimum(size, LARGEST_SIZE)
     imaginary = np.minimum(imaginary * size / held, np.maximum(imaginary, 10 / LARGEST_SIZE))
-    extinction, scattering, _, _ = miepython.efficiencies_mx(real - 1j * imaginary, held)
-    return np.maximum(extinction - scattering, 0) / dipole
+    index, absorbed = real + 1j * imaginary, np.empty(size.shape)
+    small = (np.maximum(abs(index), 1) * held <= small_spheres.LARGEST) & (abs(index) * held >= _CLOSED_FORM)
+    if small.any():
+        absorbed[small] = small_spheres.absorption_efficiency(index[small], held[small])
+    if not small.all():
+        import miepython
+
+        extinction, scattering, _, _ = miepython.efficiencies_mx(index[~small].conj(), held[~small])
+        absorbed[~small] = extinction - scattering
+    return np.maximum(absorbed, 0) / dipole
 
 
 def _folder() -> Path:
@@ -98,5 +106,5 @@ def _folder() -> Path:
 def _version() -> bytes:
     from importlib import metadata
 
-    sources = (Path(__file__).with_name(f"{name}.py").read_bytes() for name in ("sampling", "planck", "sphere"))
+    sources = (Path(__file__).with_name(f"{name}.py").read_bytes() for name in _FILES)
     return metadata.version("miepython").encode() + b"".join(sources)

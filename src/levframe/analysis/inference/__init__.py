@@ -1,0 +1,1 @@
+"""A scenario beside its measurements: intervals from `[uncertainty]`, and fits to `[[measured]]`."""
