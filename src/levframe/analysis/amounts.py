@@ -22,3 +22,16 @@ def amount(value: float | str | None, unit: str = "", figures: int = 4) -> str:
     value = float(f"{value:.{figures}g}")
     scale, unit = unit_for(abs(value), unit)
     return f"{value / scale:.{max(figures, 5)}g} {unit}".rstrip()
+
+
+def with_error(value: float, error: float, unit: str = "") -> str:
+    """To two figures of the error, as in "61.832 ± 0.041 kHz"."""
+    scale, unit = unit_for(abs(value), unit)
+    value, error = value / scale, error / scale
+    if not 0 < error < math.inf:
+        return f"{value:.4g} ± {error:.2g} {unit}".rstrip()
+    power = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if -3 <= power < 6 else power
+    digits = 1 - math.floor(math.log10(error / 10.0**power))
+    pair = " ± ".join(f"{round(each / 10.0**power, digits):.{max(digits, 0)}f}" for each in (value, error))
+    return f"({pair})e{power} {unit}".rstrip() if power else f"{pair} {unit}".rstrip()

@@ -2,25 +2,25 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
-import scipy.special
 import xarray as xr
 
 from levframe.plugin import InputError, ValidityWarning
 
-from .lineshape import Lineshape, pole
-from .peaks import Peak, find_peaks, measure
+from .amounts import amount
+from .clipping import warn_of_clipping
+from .lines.fit import CHANCE, Fit
+from .lines.search import shows_inertia
+from .lines.single import FEWEST_BINS, band_of, fit_one
+from .lines.welch import as_data
 from .signal import Signal, hertz
 from .spectrum import segment_length, welch
 
-_EDGE = 2  # Bins at each end that are left out: they hold the mean, or mix with their mirror images.
-_FEWEST_BINS = 6
-_LONGEST_SEGMENT = 2**18
-_ROUNDING = 1e-11  # Below this share of the peak, the model's transform has too few digits.
-_CHANCE = 1e-4  # A departure from the model that is rarer than this counts as real.
+LONGEST_SEGMENT = 2**18
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +45,11 @@ class OscillatorFit:
     """Whether the spectrum in the band scatters about the model no more than chance allows."""
     spectrum: xr.DataArray = attrs.field(repr=False)
     curve: xr.DataArray = attrs.field(repr=False)
-    """What the model expects of `spectrum`, with leakage and aliasing."""
+    """What the model expects of `spectrum`, with leakage and aliasing, and with any neighbours and filter."""
+    tones: tuple[float, ...] = ()
+    """The frequencies of the tones in the band, which were left out."""
+    neighbours: tuple["OscillatorFit", ...] = attrs.field(default=(), repr=False)
+    """The other lines that had to be fitted with this one."""
 
     def __str__(self) -> str:
         units = {"frequency": "Hz", "damping": "1/s", "variance": "", "floor": ""}
@@ -53,7 +57,11 @@ class OscillatorFit:
             f"{name:10} {_rounded(getattr(self, name), getattr(self, f'{name}_error'))} {unit}".rstrip()
             for name, unit in units.items()
         ]
-        return "\n".join([*lines, f"{'band':10} {self.band[0]:.6g} to {self.band[1]:.6g} Hz"])
+        lines.append(f"{'band':10} {self.band[0]:.6g} to {self.band[1]:.6g} Hz")
+        lines += [f"{'neighbour':10} {_rounded(each.frequency, each.frequency_error)} Hz" for each in self.neighbours]
+        if self.tones:
+            lines.append(f"{'tones':10} {', '.join(f'{tone:.6g}' for tone in self.tones)} Hz")
+        return "\n".join(lines)
 
 
 def _rounded(value: float, error: float) -> str:
@@ -72,13 +80,15 @@ def fit_oscillator(
 
     `data` is one coordinate against time, with any number of replicas, or its spectrum from `psd`. The line is the
     strongest, or the one `near` a frequency, which may be above the Nyquist frequency if the line is aliased. The
-    `band` is by default as wide as the model holds, so it stops short of other lines.
+    `band` is by default as wide as the model holds, so it stops short of distant lines. Close ones are
+    fitted too, and tones are left out.
     """
     if not (isinstance(data, xr.DataArray) and "frequency" in data.dims):
         signal = Signal.of(data, sample_rate)
         _check_single(signal.frame)
         signal = signal.survivors()
-        data = welch([signal], segment_length(signal, longest=_LONGEST_SEGMENT))
+        warn_of_clipping(signal)
+        data = welch([signal], segment_length(signal, longest=LONGEST_SEGMENT))
     fit, doubts = fit_spectrum(data, near, band)
     for doubt in doubts:
         warnings.warn(doubt, ValidityWarning, stacklevel=2)
@@ -90,199 +100,89 @@ def _check_single(frame: xr.DataArray) -> None:
         raise InputError("data", f"holds several series: select one along {' and '.join(several)}")
 
 
-@attrs.frozen(eq=False)
-class _Estimate:
-    """`values` are ln ω, ln Γ, ln variance and the floor, with time in samples and the density in units of its peak."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    bins: np.ndarray
-    curve: np.ndarray
-    consistent: bool
-
-
 def fit_spectrum(
     spectrum: xr.DataArray, near: float | str | None = None, band: tuple[float | str, float | str] | None = None
 ) -> tuple[OscillatorFit, list[str]]:
     """The fit, and the reasons to doubt it."""
     _check_single(spectrum)
-    if not {"sample_rate", "averages", "records"} <= set(spectrum.coords) or spectrum.dtype.kind != "f":
-        raise InputError("data", "a spectrum must come from `psd`, which records how it was averaged")
-    if "replica" in spectrum.dims or spectrum.sizes["frequency"] < 2 * _EDGE + _FEWEST_BINS:
-        raise InputError("data", "is too short to fit")
+    data, scale = as_data(spectrum, "data")
     spectrum = spectrum.squeeze()
-    rate, frequency = float(spectrum["sample_rate"]), spectrum["frequency"].values
-    width = frequency[1] - frequency[0]
-    if not (width > 0 and np.allclose(np.diff(frequency), width, rtol=1e-6, atol=0)):
-        raise InputError("data", "a spectrum must keep its bins in order and without gaps: choose some with `band`")
-    places, length = np.rint(frequency / width).astype(int), round(rate / width)
-    if not (np.isfinite(spectrum.values).all() and spectrum.values[_EDGE:].max() > 0):
-        raise InputError("data", "has no spectrum to fit: it is constant, or has a NaN in every segment")
-    low, high = max(places[0], _EDGE), min(places[-1] + 1, length // 2 + 1 - _EDGE)
+    rate = float(spectrum["sample_rate"])
+    width = data.shape.omegas[1] * rate / math.tau
     if band is not None:
         if np.shape(band) != (2,):
             raise InputError("band", "must be two frequencies, the lowest and the highest")
         ends = [min(hertz(end, "band", zero=True), rate) / width for end in band]
-        low, high = max(low, math.ceil(ends[0])), min(high, math.floor(ends[1]) + 1)
-        if high - low < _FEWEST_BINS:
-            raise InputError("band", f"must hold {_FEWEST_BINS} bins of {width:.4g} Hz, below {rate / 2:.6g} Hz")
-    density = np.zeros(length // 2 + 1)
-    density[places] = spectrum.values
-    scale = density[low:high].max()
-    density /= scale
-    velocity = spectrum.attrs.get("units") == "(m/s)^2/Hz"
-    shape = Lineshape(length, int(spectrum["averages"]), int(spectrum["records"]), velocity)
-    wanted = None if near is None else hertz(near, "near") / width
+        data = attrs.evolve(data, low=max(data.low, math.ceil(ends[0])), high=min(data.high, math.floor(ends[1]) + 1))
+        if data.high - data.low < FEWEST_BINS:
+            raise InputError("band", f"must hold {FEWEST_BINS} bins of {width:.4g} Hz, below {rate / 2:.6g} Hz")
+    wanted = None if near is None else hertz(near, "near")
     with np.errstate(all="ignore"):
-        best = _search(shape, density, low, high, wanted, grow=band is None)
-    omega, gamma, variance = np.exp(best.values[:3]) * [rate, rate, scale * rate]
-    errors = best.errors * [omega / math.tau, gamma, variance, scale]
-    values = omega / math.tau, gamma, variance, best.values[3] * scale
-    numbers: list[Any] = [float(each) for pair in zip(values, errors, strict=True) for each in pair]
-    numbers += (float(best.bins[0] * width), float(best.bins[-1] * width)), best.consistent
-    numbers += spectrum, spectrum.copy(data=best.curve[places] * scale)
-    fit = OscillatorFit(*numbers)
-    return fit, _doubts(fit)
+        best = fit_one(data, None if wanted is None else math.tau * wanted / rate, whole=band is not None)
+        curve = best.parts.sum(axis=0) + best.model.floor
+        curve = spectrum.copy(data=curve[np.rint(spectrum["frequency"].values / width).astype(int)] * scale)
+        fits = [_described(best, index, scale, spectrum, curve) for index in range(len(best.lines))]
+    fit = attrs.evolve(fits[0], neighbours=tuple(sorted(fits[1:], key=lambda each: each.frequency)))
+    return fit, [*_doubts(fit, wanted), *_left_out(best, rate)]
 
 
-def _doubts(fit: OscillatorFit) -> list[str]:
-    found = []
+def _described(fit: Fit, index: int, scale: float, spectrum: xr.DataArray, curve: xr.DataArray) -> OscillatorFit:
+    line, rate, band = fit.lines[index], float(spectrum["sample_rate"]), band_of(fit, index)
+    width = fit.data.shape.omegas[1] * rate / math.tau
+    frequency, damping, variance = line.omega * rate / math.tau, line.gamma * rate, line.variance * scale * rate
+    errors = fit.errors(index).tolist()
+    if not shows_inertia(fit, index):
+        errors[:2] = math.inf, math.inf
+    floor, floor_error = fit.floor_near(line.seen_at)
+    return OscillatorFit(
+        frequency=frequency,
+        frequency_error=frequency * errors[0],
+        damping=damping,
+        damping_error=damping * errors[1],
+        variance=float(variance),
+        variance_error=float(variance * errors[2]),
+        floor=float(floor * scale),
+        floor_error=float(floor_error * scale),
+        band=(float(band[0] * width), float((band[1] - 1) * width)),
+        consistent=bool(fit.departure(band)[0] >= CHANCE),
+        spectrum=spectrum,
+        curve=curve,
+        tones=tuple(sorted(float(tone.centre * width) for tone in fit.data.tones if band[0] <= tone.centre < band[1])),
+    )
+
+
+def _doubts(fit: OscillatorFit, near: float | None) -> Iterator[str]:
     if not fit.consistent:
-        found.append(
+        yield (
             f"the spectrum near {fit.frequency:.5g} Hz is not that of one steady, linear oscillator, so the damping "
             "may be wrong and the error bars too small. Look for a second line, a transient, drift or anharmonicity"
         )
-    if not max(fit.damping_error / fit.damping, fit.variance_error / fit.variance) < 0.35:
-        found.append(
+    if math.isinf(fit.damping_error) and fit.variance_error < 0.35 * fit.variance:
+        corner = amount(math.tau * fit.frequency**2 / fit.damping, "Hz", 3)
+        yield (
+            f"the line is overdamped, and only its corner frequency ω₀²/2πΓ = {corner} is known: not the frequency or "
+            "the damping. Sample faster than Γ, or lower the pressure"
+        )
+    elif not max(fit.damping_error / fit.damping, fit.variance_error / fit.variance) < 0.35:
+        yield (
             "the record is too short, or the line too weak, to fix its damping and variance: their error bars are rough"
         )
-    return found
+    elif near and abs(fit.frequency - near) > max(0.075 * near, fit.damping / math.tau):
+        yield f"no line was found at {amount(near, 'Hz')}: this is the nearest, at {amount(fit.frequency, 'Hz')}"
 
 
-def _search(shape: Lineshape, density: np.ndarray, low: int, high: int, near: float | None, grow: bool) -> _Estimate:
-    """Fit close to the line, and then widen each side of the band for as long as the model holds."""
-    peaks = find_peaks(density, shape.averages, low, high)
-    zone = 0 if near is None else round(near / shape.length) * shape.length
-    if near is not None:
-        alias = abs(near - zone)
-        close = [each for each in peaks if abs(each.centre - alias) < 0.25 * near + 2 * each.half_width]
-        peaks = sorted(close, key=lambda each: -each.area / (1 + ((each.centre - alias) / (0.02 * near + 2)) ** 4))
-    if not peaks:
-        return _without_peak(shape, density, low, high, near)
-    peak = peaks[0]
-    centre = zone + math.copysign(peak.centre, 1 if near is None else near - zone)
-    start = _start(shape, peak, centre)
-    if not grow:
-        return _estimate(shape, density, np.arange(low, high), start)
-    reach = [max(8 * peak.half_width, 16)] * 2
-    for other in find_peaks(density, shape.averages, low, high):
-        gap = other.centre - peak.centre
-        if gap and other.area > 1e-3 * peak.area:
-            share = 1 / (1 + 2 * (other.area / peak.area) ** 0.5)
-            reach[gap > 0] = min(reach[gap > 0], max(share * abs(gap), 2 * peak.half_width, _FEWEST_BINS))
-
-    def within(reach: list[float]) -> np.ndarray:
-        return np.arange(max(low, round(peak.centre - reach[0])), min(high, round(peak.centre + reach[1]) + 1))
-
-    best = _estimate(shape, density, within(reach), start)
-    for sides in ((4, 4), (4, 1), (1, 4)):
-        while best.consistent:
-            wider = [each * factor for each, factor in zip(reach, sides, strict=True)]
-            if within(wider).size == best.bins.size:
-                break
-            trial = _estimate(shape, density, within(wider), best.values)
-            # If the model holds, the estimates differ by the root of the difference of their variances.
-            allowed = 4 * np.sqrt(np.maximum(best.errors**2 - trial.errors**2, best.errors**2 / 16))
-            if not (trial.consistent and np.all(abs(trial.values - best.values)[:3] <= allowed[:3])):
-                break
-            best, reach = trial, wider
-    return best
-
-
-def _start(shape: Lineshape, peak: Peak, centre: float) -> np.ndarray:
-    per_bin = math.tau / shape.length
-    return np.array([*np.log([centre * per_bin, 2 * peak.half_width * per_bin, peak.area / shape.length]), peak.base])
-
-
-def _without_peak(shape: Lineshape, density: np.ndarray, low: int, high: int, near: float | None) -> _Estimate:
-    """An overdamped or weak line: the likeliest of several starts."""
-    bins, base = np.arange(low, high), float(np.quantile(density[low:high], 0.1))
-    peak = measure(density[:high], low + int(density[low:high].argmax()), base, low)
-    centres = [near] if near else [peak.centre, min(4 * peak.centre, high), (peak.centre * high) ** 0.5]
-    starts = [_start(shape, peak, centres[0])]
-    starts += (_start(shape, attrs.evolve(peak, half_width=f**2 / peak.half_width / 2), f) for f in centres)
-    values, _ = min((_maximise(shape, density, bins, start) for start in starts), key=lambda found: found[1])
-    return _estimate(shape, density, bins, values)
-
-
-def _model(shape: Lineshape, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The expected density, and its derivatives, of shape (bin, parameter)."""
-    line, by_omega, by_gamma = shape.mean(*np.exp(values[:2])) * math.exp(values[2])
-    return line + values[3], np.stack([by_omega, by_gamma, line, np.ones_like(line)], axis=1)
-
-
-def _maximise(shape: Lineshape, density: np.ndarray, bins: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """Fisher scoring on the Whittle likelihood, with Marquardt's damping. Also gives minus its logarithm."""
-    seen = density[bins] + _ROUNDING
-
-    def assess(values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        curve, slopes = (each[bins] for each in _model(shape, values))
-        curve = curve + _ROUNDING
-        cost = float(np.sum(np.log(curve) + seen / curve))
-        return (cost if math.isfinite(cost) else math.inf), slopes / curve[:, None], seen / curve - 1
-
-    def zone(values: np.ndarray) -> float:
-        """Which alias the line is. The samples hardly tell, so it stays the one that it started as."""
-        return pole(*np.exp(values[:2])).imag // math.pi
-
-    values, damping = start, 1e-4
-    cost, slopes, residual = assess(values)
-    if cost == math.inf:
-        values = np.array([*start[:3], 0.0])
-        cost, slopes, residual = assess(values)
-    for _ in range(200):
-        norms = np.linalg.norm(slopes, axis=0) + 1e-300
-        information, score = (slopes / norms).T @ (slopes / norms), residual @ slopes / norms
-        step = np.linalg.solve(information + damping * np.eye(4), score)
-        if step @ score * shape.averages < 1e-5:
-            break
-        step /= norms
-        trial = values + step / max(1, abs(step[:3]).max())
-        allowed = trial[:2].min() > -60 and trial[:2].max() < 30 and zone(trial) == zone(start)
-        found = assess(trial) if allowed else (math.inf, slopes, residual)
-        if found[0] <= cost:
-            values, (cost, slopes, residual), damping = trial, found, max(damping / 10, 1e-12)
-        else:
-            damping = max(10 * damping, 1e-4)
-    return values, cost
-
-
-def _estimate(shape: Lineshape, density: np.ndarray, bins: np.ndarray, start: np.ndarray) -> _Estimate:
-    """The bins are not independent, as the likelihood has them, so the errors come from the sandwich formula."""
-    values, _ = _maximise(shape, density, bins, start)
-    curve, slopes = _model(shape, values)
-    expected = curve[bins] + _ROUNDING
-    slopes = slopes[bins] / expected[:, None]
-    norms = np.linalg.norm(slopes, axis=0) + 1e-300
-    slopes = slopes / norms
-    weights = np.column_stack([slopes * (curve[bins] / expected)[:, None], np.ones(bins.size)])
-    omega, gamma, variance = np.exp(values[:3])
-    scatter = shape.scatter(omega, gamma, values[3] / variance, bins, weights)
-    inverse = np.linalg.inv(slopes.T @ slopes + 1e-14 * np.eye(4))
-    errors = np.sqrt(abs(np.diag(inverse @ weights[:, :4].T @ scatter[:, :4] @ inverse))) / norms
-    return _Estimate(values, errors, bins, curve, _consistent((density[bins] + _ROUNDING) / expected, scatter[:, 4]))
-
-
-def _consistent(ratio: np.ndarray, variance: np.ndarray) -> bool:
-    """Whether the mean of data over model, in blocks of every size, is within what chance allows."""
-    size = 1
-    while (count := ratio.size // size) >= 2:
-        mean, spread = (each[: count * size].reshape(count, size).mean(axis=1) for each in (ratio, variance))
-        freedom = size / spread
-        tail = np.minimum(
-            scipy.special.gammainc(freedom, freedom * mean), scipy.special.gammaincc(freedom, freedom * mean)
-        )
-        if tail.min() * 2 * count * math.log2(ratio.size) < _CHANCE:
-            return False
-        size *= 2
-    return True
+def _left_out(fit: Fit, rate: float) -> Iterator[str]:
+    """What the record has near the line, and the line's numbers do not."""
+    line, shape = fit.lines[0], fit.data.shape
+    for tone in fit.data.tones:
+        share = tone.area * shape.omegas[1] / math.tau / line.variance
+        if share > 0.01 and abs(shape.omega(tone.centre) - line.seen_at) < 4 * line.gamma:
+            where = amount(shape.omega(tone.centre) * rate / math.tau, "Hz")
+            yield f"a tone at {where}, with {share:.2g} of the line's variance, is left out of the fit"
+    if fit.model.low_pass:
+        passed = float(fit.model.low_pass.response(line.omega)[0])
+        if passed < 0.98:
+            yield (
+                f"the spectrum falls as if through a low-pass filter, which passes about {passed:.0%} of the power at "
+                "the line. The variance is too low by that factor: raise the cut-off"
+            )

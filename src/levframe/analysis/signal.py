@@ -70,7 +70,10 @@ class Signal:
             time = data["time"].variable
             picks = np.unique(np.linspace(0, length - 1, 1000).astype(int))
             times = time[picks].values
-            times = (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind in "mM" else times
+            if times.dtype.kind in "mM":
+                times = (times - times[0]) / np.timedelta64(1, "s")
+            elif interval is None:
+                times = times * in_unit(time, "s", "time")
             start, step = float(times[0]), float(times[-1] - times[0]) / max(length - 1, 1)
             if length > 1 and not (step > 0 and np.allclose(times, start + step * picks, rtol=0, atol=0.01 * step)):
                 raise InputError("time", "must rise in equal steps")
@@ -142,6 +145,17 @@ class Signal:
         return itertools.product(
             *([slice(n, min(n + step, size)) for n in range(0, size, step)] for size, step in cuts)
         )
+
+
+def in_unit(coordinate: xr.Variable | xr.DataArray, unit: str, key: str) -> float:
+    """What to multiply a coordinate by to have it in this unit. One that names no unit is taken to be in it."""
+    given = str(coordinate.attrs.get("units", coordinate.attrs.get("unit", ""))).partition(" since ")[0].strip()
+    if given in ("", unit):
+        return 1.0
+    try:
+        return parse_quantity(f"1 {given}", unit)
+    except ValueError:
+        raise InputError(key, f"has the units {given!r}, which cannot be turned into {unit}") from None
 
 
 def recorded(result: xr.Dataset, name: str) -> xr.DataArray:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from levframe.plugin import InputError
 
+from .clipping import warn_of_clipping
 from .losses import earliest
 from .signal import BLOCK, Columns, Signal, hertz
 
@@ -26,7 +27,10 @@ def psd(data: Any, sample_rate: float | str | None = None, *, resolution: float 
     with a NaN are left out. `resolution` is the bin width: by default, that of an eighth of the record.
     """
     signal = Signal.of(data, sample_rate).survivors()
-    return welch([signal], segment_length(signal, resolution)).rename("psd")
+    length = segment_length(signal, resolution)
+    if not isinstance(data, xr.Dataset | Signal):
+        warn_of_clipping(signal)
+    return welch([signal], length).rename("psd")
 
 
 def cross_spectrum(

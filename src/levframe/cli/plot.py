@@ -50,12 +50,9 @@ def command(
     from levframe import InputError, analysis
     from levframe.analysis.origin import swept
 
-    if output and output.suffix[1:].lower() not in FORMATS:
-        raise InputError(str(output), f"must end in one of: {', '.join(f'.{each}' for each in FORMATS)}")
     stem = source.resolve().stem
     output = output or Path(f"{stem}-{kind}.png" if kind else f"{stem}.png")
-    if output.is_dir() or not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
-        raise InputError(str(output), "cannot write there: give a file's name in a folder that you may write to")
+    check_figure(output)
     data: Any
     if source.is_file():
         if kind not in (Kind.stability, Kind.spectra):
@@ -73,6 +70,21 @@ def command(
     _refuse(f"does not apply to the {kind} plot", **{name: value for name, value in given.items() if name != taken})
     _save(getattr(analysis, f"plot_{kind}")(data, **{name: value for name, value in given.items() if value}), output)
     print(output)
+
+
+def check_figure(path: Path) -> None:
+    from levframe import InputError
+
+    if path.suffix[1:].lower() not in FORMATS:
+        raise InputError(str(path), f"must end in one of: {', '.join(f'.{each}' for each in FORMATS)}")
+    check_writable(path)
+
+
+def check_writable(path: Path) -> None:
+    from levframe import InputError
+
+    if path.is_dir() or not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(str(path), "cannot write there: give a file's name in a folder that you may write to")
 
 
 def _refuse(reason: str, **options: Any) -> None:

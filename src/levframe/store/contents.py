@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from .clock import sample_times
+
 if TYPE_CHECKING:
     import xarray
 
@@ -60,7 +62,7 @@ class Contents:
 
     def times(self, first: int, count: int) -> np.ndarray:
         """Of `count` recorded samples, from the `first` of them."""
-        return (self.samples.start + first + np.arange(count)) * self.interval
+        return sample_times(self.samples.start + first + np.arange(count), self.interval)
 
     def dataset(self, arrays: Mapping[str, np.ndarray], count: int, attributes: Mapping[str, Any]) -> "xarray.Dataset":
         """The first `count` samples, without a copy. An array may have its systems on one axis."""

@@ -11,12 +11,14 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 from xarray.indexes import Index, PandasIndex
 
+from .clock import sample_times
+
 LONG = 2**23
 """An axis with no more samples than this, such as a selection from a long one, has the usual index."""
 
 
 def _times(samples: range, interval: float) -> np.ndarray:
-    return np.arange(samples.start, samples.stop, samples.step) * interval
+    return sample_times(np.arange(samples.start, samples.stop, samples.step), interval)
 
 
 class _Times(BackendArray):
@@ -32,7 +34,7 @@ class _Times(BackendArray):
             return _times(samples[key], self.interval)
         places = np.asarray(key)
         places = np.flatnonzero(places) if places.dtype == bool else places % len(samples)
-        return np.asarray((samples.start + places * samples.step) * self.interval)
+        return np.asarray(sample_times(samples.start + places * samples.step, self.interval))
 
 
 @attrs.frozen(slots=False, repr=False)
@@ -63,7 +65,7 @@ class TimeIndex(Index):
         label, samples = labels[self.dim], self.samples
         if isinstance(label, slice):
             start, stop = (
-                None if end is None else find(samples, float(end), key=lambda sample: sample * self.interval)
+                None if end is None else find(samples, float(end), key=lambda each: sample_times(each, self.interval))
                 for end, find in ((label.start, bisect.bisect_left), (label.stop, bisect.bisect_right))
             )
             return indexing.IndexSelResult({self.dim: slice(start, stop, label.step)})

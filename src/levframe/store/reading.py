@@ -16,6 +16,7 @@ from levframe.plugin import InputError, ValidityWarning
 from . import added, long_time, overwritten
 from .arrays import Array
 from .checkpoints import Checkpoints
+from .clock import sample_times
 from .contents import ADDED, LOST_AT
 from .inventory import Inventory
 
@@ -85,7 +86,9 @@ def _own_variables(inventory: Inventory, count: int) -> dict[str, xarray.Variabl
             read = functools.partial(_values, array, inventory.read(f"{name}/{array.chunk().name}"))
         variables[name] = _variable(inventory, name, sizes, array.dtype, array.metadata["attributes"], read)
     if variables.pop("time", None) is not None and count <= long_time.LONG:
-        times = (inventory.identity["first_sample"] + np.arange(count)) * inventory.identity["interval"]
+        numbers, interval = inventory.identity["first_sample"] + np.arange(count), inventory.identity["interval"]
+        # Format 1 keeps the times that it was written with, to which its user's own arrays are aligned.
+        times = numbers * interval if inventory.attributes["format_version"] == 1 else sample_times(numbers, interval)
         variables["time"] = xarray.Variable("time", times, inventory.arrays["time"].metadata["attributes"])
     return _in_order(variables)
 

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.signal
 import scipy.special
 
-_CORRELATED = 2.1  # Bins of a Welch spectrum for each independent value.
+from .line import Line
+from .shape import Shape
 
 
 @attrs.frozen
@@ -17,22 +18,35 @@ class Peak:
     area: float
     base: float
 
+    @property
+    def height(self) -> float:
+        return self.area / (math.pi * self.half_width)
 
-def find_peaks(density: np.ndarray, averages: int, low: int, high: int) -> list[Peak]:
+    def line(self, shape: Shape, near: float | None = None) -> Line:
+        """`near` is an angular frequency, which says which alias the peak is."""
+        omega = shape.omega(self.centre)
+        step = shape.step(omega)
+        if near is not None:
+            whole = round(near / math.tau) * math.tau
+            omega = whole + math.copysign(omega, near - whole)
+        return Line(omega, 2 * self.half_width * step, self.area * step / math.tau)
+
+
+def find_peaks(density: np.ndarray, shape: Shape, low: int, high: int) -> list[Peak]:
     """The peaks between two bins that chance would not make, the strongest first."""
     found: list[Peak] = []
     size = 1
     while (count := (high - low) // size) >= 8:
         blocks = density[low : low + count * size].reshape(count, size).mean(axis=1)
-        freedom, chance = averages * max(size / _CORRELATED, 1 / 1.06), 1e-2 / count
+        freedom, chance = max(size * shape.weight, shape.freedom), 1e-2 / count
         ratio = scipy.special.gammainccinv(freedom, chance) / scipy.special.gammaincinv(freedom, chance)
         levels = np.log(np.maximum(blocks, 1e-30 * blocks.max()))
-        tops, shapes = scipy.signal.find_peaks(levels, prominence=math.log(ratio))
+        tops, found_with = scipy.signal.find_peaks(levels, prominence=math.log(ratio))
         for index in np.argsort(-blocks[tops])[:20]:
             start = low + tops[index] * size
             top = start + int(density[start : start + size].argmax())
             if not any(abs(top - each.centre) < 2 * each.half_width + 2 * size for each in found):
-                base = blocks[tops[index]] * math.exp(-shapes["prominences"][index])
+                base = blocks[tops[index]] * math.exp(-found_with["prominences"][index])
                 found.append(measure(density[:high], top, base, low, max(2, size // 2)))
         size *= 2
     return sorted(found, key=lambda peak: -peak.area)
