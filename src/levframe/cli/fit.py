@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .options import Plugins, ScenarioFile, Settings, load_scenario
+from .plot import _save, check_figure, check_writable
 
 
 def command(
@@ -23,9 +24,27 @@ def command(
     """Adjust keys of a scenario until its report matches its [[measured]] values."""
     from levframe import analysis, dumps
 
-    found = analysis.fit(load_scenario(scenario, settings, plugins), free)
-    print(found.json() if json else found)
     if output:
-        output.write_text(dumps(found.scenario), "utf-8")
+        check_new_scenario(output, overwrite)
     if plot:
-        analysis.plot_fit(found).savefig(plot)
+        check_figure(plot)
+    found = analysis.fit(load_scenario(scenario, settings, plugins), free)
+    print(found.json() if json else found, flush=True)
+    if output:
+        heading = f"# {scenario.name}, with {', '.join(found['values'])} fitted: χ² = {found['chi_squared']:.3g}"
+        comments = [heading, *(f"# Warning: {each}" for each in found["warnings"])]
+        output.write_text(
+            "\n".join([*(" ".join(each.split()) for each in comments), "", dumps(found.scenario)]), "utf-8"
+        )
+    if plot:
+        _save(analysis.plot_fit(found), plot)
+
+
+def check_new_scenario(path: Path, overwrite: bool) -> None:
+    from levframe import InputError
+
+    check_writable(path)
+    if path.suffix.lower() != ".toml":
+        raise InputError(str(path), "must end in .toml. For a figure, give --plot")
+    if path.exists() and not overwrite:
+        raise InputError(str(path), "exists: give another name, or --overwrite")

@@ -3,11 +3,11 @@ import math
 import miepython
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.special import zeta
 
-from levframe.physics.radiation import Auto, Gray, Mie, Rayleigh, sampling, spectral
+from levframe.physics.radiation import Auto, Gray, Mie, Rayleigh, sampling, small_spheres, spectral
 from levframe.plugin import InputError, lookup, si
 
 C2 = si.PLANCK * si.LIGHT_SPEED / si.BOLTZMANN
@@ -163,3 +163,12 @@ def test_bad_bands_are_refused(make):
         Auto(band=["100 um", "1 um"])
     with pytest.raises(InputError, match="band: is outside"):
         Auto(band=["1 mm", "2 mm"]).constants(make())
+
+
+@given(st.floats(0.05, 6), st.floats(-6, 0.8), st.floats(0.02, 3))
+def test_small_spheres_absorb_as_miepython_says(real, loss, size):
+    index = complex(real, 10**loss)
+    assume(0.1 <= abs(index) * size <= small_spheres.LARGEST)
+    extinction, scattering, *_ = miepython.efficiencies_mx(index.conjugate(), size)
+    beside_a_larger = small_spheres.absorption_efficiency(np.array([index, 1.1]), np.array([size, 18]))
+    assert beside_a_larger[0] == pytest.approx(extinction - scattering, rel=1e-7)

@@ -89,7 +89,7 @@ class Errors:
         name = problem.measured[worst].label if worst < len(problem.measured) else "a prior"
         factor = math.sqrt(self.chi_squared / max(freedom, 1))
         text = (
-            f"the fit does not match the measurements: χ² is {self.chi_squared:.3g} for {freedom} degrees of freedom, "
+            f"the fit does not match the measurements: χ² is {self.chi_squared:.3g} where about {freedom} is due, "
             f"and {name} is {abs(residuals[worst]):.3g} errors off. So the fitted errors may be "
             f"{factor:.2g} times too small"
         )

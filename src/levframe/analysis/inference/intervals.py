@@ -4,6 +4,7 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -11,6 +12,8 @@ import numpy as np
 
 from levframe.engine.cautions import reworded, unsaid, wording
 from levframe.engine.linearise import UNSOLVED
+from levframe.engine.plan.tuning import tuned_point
+from levframe.engine.point import Point
 from levframe.plugin import Caution, InputError
 from levframe.runner.progress import Progress
 from levframe.scenario.measured import Measurement, under_conditions
@@ -19,7 +22,8 @@ from levframe.scenario.uncertainty import Uncertainty
 
 from .reporter import Reporter, Summary, conditions_of, predicted, warnings_of
 
-DRAWS = 256
+DRAWS, SLOW_DRAWS = 256, 64
+_LARGE_TABLE = 10_000  # Numbers, from which one is slow to build.
 QUANTILES = {"low": 15.8655, "median": 50.0, "high": 84.1345}
 _JUDGED = 16  # The first draws are also asked for their warnings.
 _FEWEST = 8  # Of the draws that have a value, for it to get an interval.
@@ -104,6 +108,15 @@ def even_scores(count: int, keys: int) -> np.ndarray:
 
     power = math.ceil(math.log2(max(count, _JUDGED)))
     return ndtri(qmc.Sobol(keys, scramble=False).random_base2(power) + 0.5 / 2**power)
+
+
+def usual_draws(point: Point) -> int:
+    """Fewer where each draw needs a large table of its own, as the radius does in a lens."""
+    uncertainty, before = Uncertainty.of(point.scenario), point.pool.array.size
+    with suppress(InputError):
+        nearby = uncertainty.drawn(uncertainty.values(np.full(len(uncertainty.keys), 0.1)))
+        tuned_point(under_conditions(nearby, None), point.pool)
+    return SLOW_DRAWS if point.pool.array.size - before > _LARGE_TABLE else DRAWS
 
 
 def drawn(

@@ -15,7 +15,7 @@ from levframe.scenario import Scenario, load
 from levframe.scenario.sweep import dimensions
 
 from ..inference.comparison import compared, draws_at_each
-from ..inference.intervals import DRAWS
+from ..inference.intervals import usual_draws
 from ..inference.reporter import undrawn
 from .report import Report
 
@@ -23,17 +23,19 @@ _MOST_DRAWS = 65536
 _JUMPS = "the grid for samples and the protocol; the linear integrator jumps from one sample to the next"
 
 
-def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = False, draws: int = DRAWS) -> Report:
+def inspect(
+    scenario: Scenario | str | os.PathLike[str], *, every_point: bool = False, draws: int | None = None
+) -> Report:
     """The design report of a scenario, or of a scenario file: stability, frequencies, temperatures and cost.
 
     It linearises the forces about their equilibrium or periodic orbit, and runs nothing. An unstable or untrapped
     design is a result, not an error. With a sweep, `report["sweep"]` lists the points, and the other keys describe
     the first. A long sweep is thinned, unless you ask for `every_point`.
 
-    With `[uncertainty]`, so many `draws` give each number an interval. They are rounded up to a power of two, and 0
-    leaves the intervals out.
+    With `[uncertainty]`, so many `draws` give each number an interval: by default 256, or 64 where each needs a new
+    table of a lens. They are rounded up to a power of two, and 0 leaves the intervals out.
     """
-    if not isinstance(draws, numbers.Integral) or not 0 <= draws <= _MOST_DRAWS:
+    if draws is not None and not (isinstance(draws, numbers.Integral) and 0 <= draws <= _MOST_DRAWS):
         raise InputError("draws", f"must be a whole number from 0 to {_MOST_DRAWS}; got {draws!r}")
     given = scenario if isinstance(scenario, Scenario) else load(scenario)
     scenario = undrawn(given)
@@ -47,6 +49,8 @@ def inspect(scenario: Scenario | str | os.PathLike[str], *, every_point: bool = 
         skipped.append("the protocol: the report describes the start of the run")
     if given.run.draw_replicas:
         skipped.append("the time step of the drawn replicas, which the fastest of them sets")
+    if draws is None:
+        draws = usual_draws(plan.points[0]) if scenario.uncertainty else 0
     each_point = draws_at_each(len(plan.points), draws)
     if scenario.uncertainty and draws and not each_point:
         skipped.append("[uncertainty]: the sweep is too long for intervals. Inspect a few of its points")

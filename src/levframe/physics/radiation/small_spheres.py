@@ -11,7 +11,7 @@ def absorption_efficiency(index: np.ndarray, size: np.ndarray) -> np.ndarray:
     orders = (size + 4 * size ** (1 / 3) + 2).astype(int)  # Wiscombe's.
     inside, most = index * size, int(orders.max())
     slope, slopes = np.zeros_like(inside), {}  # ψ′/ψ, which is stable downwards.
-    for n in range(max(most, int(abs(inside).max())) + 25, 0, -1):
+    for n in range(max(most, int(abs(inside).max())) + 20, 0, -1):
         slopes[n] = slope
         slope = n / inside - 1 / (slope + n / inside)
     before, outgoing = np.exp(1j * size), -1j * np.exp(1j * size)  # ξ of the orders −1 and 0.
