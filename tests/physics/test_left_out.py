@@ -183,9 +183,10 @@ def test_beams_head_on_would_interfere(dark):
 
 @pytest.mark.parametrize("power", ["200 mW", "20 mW"])
 def test_the_standing_wave_that_is_offered_has_those_fringes(dark, power):
-    pytest.importorskip("levframe_structured_light")
-    message = said("interfere", dark, {"beams.second": SECOND | {"power": power}})
-    true = bead({**dark, "beams": {}}, pasted(message))["frequencies"][2]
+    second = SECOND | {"power": power}
+    message = said("interfere", dark, {"beams.second": second})
+    offered = tomllib.loads(re.search("give both `(.*?)`", message)[1])
+    true = bead(dark, {"beams.second": second | offered, "beams.tweezer.source": offered["source"]})["frequencies"][2]
     assert after("fringes is about", message) == pytest.approx([true / 1e3], rel=0.01)
 
 

@@ -74,7 +74,7 @@ def test_the_default_terms_exist_until_turned_off(tweezer):
     models = {path: term.model for path, term in levframe.load(tweezer).terms()}
     assert models == {
         "beams.tweezer": "gaussian",
-        "forces.optical": "rayleigh",
+        "forces.optical": "auto",
         "forces.coulomb": "coulomb",
         "baths.gas": "epstein",
         "heat.gas": "knudsen",

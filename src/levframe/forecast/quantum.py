@@ -157,7 +157,7 @@ def _with_outcome(text: str, budget: _Budget, added: np.ndarray, chosen: np.ndar
     share = float((added / phonons).max())
     if share < _ROUNDING and not void:
         return Caution(f"{text}. At this damping the energy is only {100 * share:.2g}% too low. {remedy}", share)
-    limit, given = listed(phonons + added - 0.5), listed(phonons - 0.5)
+    limit, given = listed(np.round(phonons + added - 0.5, 9) + 0.0), listed(phonons - 0.5)
     outcome = f"The quantum limit at this damping is an occupation of {limit}, not {given}"
     verdict = "the result is outside a classical model" if void else f"the energy is {share / (1 + share):.0%} too low"
     return Caution(f"{text}. {outcome}, so {verdict}. {remedy}", VOID if void else share)

@@ -44,9 +44,34 @@ def gradient(energy, position):
 POSITIONS = arrays(float, (3, 3), elements=st.floats(-1e-6, 1e-6), unique=True)
 
 
-def test_every_built_in_force_with_an_energy_is_covered(point, own_registry):
+@pytest.fixture(scope="module")
+def speck():
+    """In a lens, and so small that radiation pressure is a millionth of the force."""
+    lens = {"model": "lens", "power": 0.1, "wavelength": 1064e-9, "numerical_aperture": 0.8, "ellipticity": 0.4}
+    tables = {
+        "run": {"duration": 1e-3},
+        "gas": {"pressure": 0},
+        "particles": {"a": {"material": "silica", "radius": "1 nm", "background_absorption": 0, "count": 3}},
+        "beams": {"b": lens | {key: TILTED[key] for key in ("direction", "polarization", "focus")}},
+    }
+    return Point(levframe.load(tables))
+
+
+@given(POSITIONS)
+def test_mie(speck, position):
+    def read(at, function):
+        return speck.probes[0].read(0.0, at, np.zeros(3), 300.0).total(function)
+
+    expected = -gradient(lambda at: read(at, "energy"), position)
+    steepest = abs(read(np.full((3, 3), 2e-7), "force")).max()
+    np.testing.assert_allclose(read(position, "force"), expected, rtol=0, atol=1e-3 * steepest)
+
+
+def test_every_built_in_force_with_an_energy_is_covered(point, speck, own_registry):
     built_in = next(provider for provider in own_registry.providers if provider.name == "levframe").models["forces"]
-    assert built_in.keys() - {slot.model.model for slot in point.schedule.slots} == {"manual_damping"}
+    assert built_in.keys() - {slot.model.model for slot in point.schedule.slots + speck.schedule.slots} == {
+        "manual_damping"
+    }
 
 
 @pytest.mark.parametrize("name", [*FORCES, "optical"])
