@@ -14,6 +14,7 @@ from levframe.engine.linearise.coupling import obstacle
 from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
 from levframe.engine.linearise.heat import HOTTEST, steady_t_int
 from levframe.engine.linearise.orbit import orbit_from, refine
+from levframe.engine.linearise.route import position_at
 from levframe.engine.plan.start import start_of
 from levframe.engine.plan.tuning import tuned_point
 from levframe.engine.point import ANY_STEP, Point
@@ -51,6 +52,7 @@ class Findings:
         self.kinds = list(self.setup.particles)
         self.field = ForceField.at(point, self.setup, point.probes[stage], dt)
         self.dt = dt
+        self._positions = position_at(point, self.time)
         self.start = start_of(point, dt)
         self.heat_flows: dict[int, HeatFlow] = {}
         self.relaxations: dict[int, Relaxation] = {}
@@ -91,7 +93,7 @@ class Findings:
         self.warnings += point.warnings(dt, np.array([self.start.t_int, steady]))
         lasting = max(point.scenario.run.duration - self.time, 0.0) if stage else math.inf
         for name, index in zip(self.kinds, self.first, strict=True):
-            forecast = forecast_of(self.particles[index], point.positions[index], lasting)
+            forecast = forecast_of(self.particles[index], self._positions[index], lasting)
             forecast = attrs.evolve(forecast, **self._unprinted.get(index, {}))
             self.doubts += doubts(self.setup, point.schedule, name, forecast, dt)
         for index, more in self._unprinted.items():
@@ -190,7 +192,7 @@ class Findings:
     def _separately(self) -> list[dict[str, Any]]:
         stands, found = self._representatives(), {}
         for index in dict.fromkeys(stands.tolist()):
-            found[index] = self._alone(index, self.point.positions[[index]])
+            found[index] = self._alone(index, self._positions[[index]])
             if self.modes:
                 self.modes[-1] = np.tile(self.modes[-1], ((stands == index).sum(), 1))
         return [found[index] for index in stands]
@@ -212,7 +214,7 @@ class Findings:
     def _together(self) -> list[dict[str, Any]]:
         verdict = None
         try:
-            orbit = self._orbit(self.field, self.point.positions)
+            orbit = self._orbit(self.field, self._positions)
             if orbit:
                 return self._linearised(orbit, list(range(len(self.names))))
             self.warnings.append(

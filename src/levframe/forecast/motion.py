@@ -8,7 +8,7 @@ import numpy as np
 
 from levframe.engine.cautions import VOID
 from levframe.engine.linearise import ForceField, Joint, Modes, Orbit, Steady
-from levframe.engine.linearise.depth import anharmonicity, depths, widening
+from levframe.engine.linearise.depth import anharmonicity, crosstalk, depths, widening
 from levframe.engine.linearise.equilibrium import settle
 from levframe.engine.linearise.series import Series
 from levframe.engine.plan.start import Start
@@ -21,6 +21,7 @@ from .settling import Relaxation, axes_text
 SHALLOW = 10  # A depth, in units of kT, from which a particle soon escapes.
 ANHARMONIC = 0.05
 _WIDER = 0.15  # Of a mean square.
+_MUCH_COLDER = 10
 _LOPSIDED = 100  # A depth, in units of kT, beyond which no well is that much wider.
 _FAINT = 1e-12  # The share of a solution below which a coordinate's part in it is rounding.
 
@@ -206,7 +207,26 @@ def verdicts(orbit: Orbit, found: dict[str, Any], index: int, cause: str = "") -
                 "are lower. A run with baoab has that",
                 wider.max(),
             )
+    yield from _shaken_by_the_others(orbit, found, index)
     if orbit.field.has_pair_force:
         nearest = np.sort(np.linalg.norm(orbit.centre - orbit.centre[index], axis=1))[1]
         if np.nan_to_num(spread).max() > 0.1 * nearest:
             yield "its thermal motion is over a tenth of the spacing, so the modes will mix, and a crystal may melt"
+
+
+def _shaken_by_the_others(orbit: Orbit, found: dict[str, Any], index: int) -> Iterator[str]:
+    """A hot mode's energy scatters by as much as its mean, and so does the push that it gives a cold one."""
+    spread, temperature = found["rms_displacement"][index], found["t_secular"][index]
+    cold = temperature < np.nan_to_num(temperature).max() / _MUCH_COLDER
+    if not cold.any():
+        return
+    spring = orbit.field.mass[index] * (math.tau * found["frequencies"][index]) ** 2
+    shift = crosstalk(orbit.field.alone([index]), orbit.centre[index], spread**2) / spring
+    wider = np.where(cold, np.nan_to_num(shift / spread) ** 2, 0.0)
+    if wider.max() > _WIDER:
+        yield Caution(
+            f"the trap is not harmonic, so the hotter modes shake the motion along {axes_text(wider > _WIDER)}: its "
+            f"mean square displacement is at least about {1 + wider.max():.2g} times the report's. Cool the other "
+            "modes too. A run with baoab has that",
+            wider.max(),
+        )

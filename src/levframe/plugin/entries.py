@@ -47,7 +47,17 @@ def model_from_table(family: str, table: Any, default: str | None = None, read: 
         raise InputError("model", f"is missing. {choices('', registry().names(family))}")
     with under("model"):
         cls = registry().find(family, name)
+    if "model" not in table:
+        _suggest_a_model(family, name, table.keys() - keys_of(cls).keys(), table)
     return from_table(cls, {key: value for key, value in table.items() if key != "model"}, read)
+
+
+def _suggest_a_model(family: str, default: str, unknown: set[str], table: Mapping[str, Any]) -> None:
+    """For a table that lacks its `model`, and has the keys of another than the default."""
+    for provider in registry().providers if unknown else ():
+        for name, cls in provider.models[family].items():
+            if table.keys() <= keys_of(cls).keys():
+                raise InputError(min(unknown), f'unknown key for the default model, {default!r}. Add model = "{name}"')
 
 
 def to_table(entry: Any, file: Callable[[DataFile], Any] = lambda file: file.path) -> dict[str, Any]:

@@ -25,6 +25,8 @@ class Change:
 
     def partway(self, share: Any) -> np.ndarray:
         share = np.clip(share, 0, 1).reshape(np.shape(share) + (1,) * self.after.ndim)
+        # What goes as one over a power has no use for the last 10⁻¹⁶ of it, just before the end.
+        share = np.where((self.after == 0) & (share > 1 - 1e-9), 1.0, share)
         if self.log:
             between = self.before * (self.after / self.before) ** share
         else:

@@ -74,3 +74,21 @@ def test_the_papers_models_say_when_they_are_far_off(model):
     assert 'heat.laser.model = "mie"' in message
     assert not warnings(crystal(model, 130e-9, beams__pump__power=1))
     assert all("rough preset" in each for each in levframe.inspect(crystal("mie", 250e-9))["warnings"])
+
+
+def test_the_background_of_a_sphere_that_holds_the_focus_has_no_resonance():
+    """Every ray runs along a diameter. This sphere rings in a plane wave, but a focus does not excite that."""
+    radius = 3088.5e-9
+    lens = {"model": "lens", "power": 0.2, "wavelength": 1064e-9, "numerical_aperture": 0.8}
+    keys = {"particles__crystal__material": "silica", "particles__crystal__background_absorption": 0.05}
+    assert heat(crystal("mie", radius, beams__pump=lens, **keys)) == pytest.approx(0.2 * 0.05 * 2 * radius, rel=0.02)
+
+
+def test_gold_absorbs_by_its_index():
+    keys = {"particles__crystal": {"material": "gold", "radius": 5e-8}, "beams__pump__wavelength": 1064e-9}
+    gold = crystal("mie", 5e-8, **keys).resolved_particles()["crystal"]
+    index = gold.refractive_index - 1j * gold.extinction_coefficient
+    extinction, scattering, _, _ = miepython.efficiencies(index, 1e-7, 1064e-9)
+    assert heat(crystal("mie", 5e-8, **keys)) == pytest.approx(
+        (extinction - scattering) * 5e-8**2 * 0.2 / 3e-4**2, rel=1e-3
+    )

@@ -9,6 +9,8 @@ from .system import TooLarge
 
 _SEARCH = np.geomspace(1e-11, FARTHEST, 74)
 _CLIMB = np.r_[0.0, np.geomspace(1e-7, 1e-3, 30)[:-1], np.geomspace(1e-3, 1, 170)]
+_FEW_WELLS = 4  # Changes of the force's sign along a ray.
+_NUDGES = np.array([-1e-11, 0.0, 1e-11])
 _EDGE = 0.9  # Mathieu's q, below which no drive ejects.
 
 
@@ -33,6 +35,19 @@ def _ejects(field: ForceField, place: np.ndarray) -> bool:
         return True
 
 
+def _work(inward: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    return np.cumsum((inward[1:] + inward[:-1]) / 2 * np.diff(distances, axis=0), axis=0)
+
+
+def _across_fringes(
+    field: ForceField, centre: np.ndarray, rays: np.ndarray, distances: np.ndarray, inward: np.ndarray
+) -> np.ndarray:
+    """The steps are too long for a sum of the force. So only what the terms' energies leave of it is summed."""
+    places = centre + (distances + _NUDGES[:, None, None])[..., None] * rays
+    behind, here, ahead = field.total("energy", field.spread(places[..., None, :], 1)).mean(axis=3)[..., 0]
+    return here[1:] - here[0] + _work(inward - (ahead - behind) / np.ptp(_NUDGES), distances)
+
+
 def depths(field: ForceField, centre: np.ndarray, axes: np.ndarray, damping: float, driven: bool = True) -> np.ndarray:
     """The least work, in J, that takes one particle out of the trap along each axis; infinite if none does.
 
@@ -46,7 +61,9 @@ def depths(field: ForceField, centre: np.ndarray, axes: np.ndarray, damping: flo
     distances = np.outer(_CLIMB, edges)
     force = field.total("force", field.spread((centre + distances[..., None] * rays)[:, :, None], 1))
     inward = -(force.mean(axis=2)[:, :, 0] * rays).sum(axis=-1)
-    energy = np.cumsum((inward[1:] + inward[:-1]) / 2 * np.diff(distances, axis=0), axis=0)
+    energy = _work(inward, distances)
+    if (np.diff(np.sign(inward[1:]), axis=0) != 0).sum(axis=0).max() > _FEW_WELLS:
+        energy = _across_fringes(field, centre, rays, distances, inward)
     if field.frequency and driven:
         quiver = field.ponderomotive_energy(force)[..., 0]
         steepest = np.nan_to_num(quiver[-1]).argmax()
@@ -82,6 +99,13 @@ def anharmonicity(field: ForceField, centre: np.ndarray, variance: np.ndarray) -
     force = np.einsum("saa->sa", field.secular_force((centre + shifts)[:, :, None])[:, :, 0])
     far, near = force[0] - force[1], (force[2] - force[3]) / shares[2]
     return float(np.divide(abs(far - near), np.maximum(abs(far), abs(near)), out=np.zeros(3), where=far != near).max())
+
+
+def crosstalk(field: ForceField, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The mean force along each axis that the motion along the others makes, to second order."""
+    shifts = np.multiply.outer([1.0, -1.0, 0.0], np.diag(np.sqrt(np.nan_to_num(variance))))
+    force = field.secular_force((centre + shifts)[:, :, None])[:, :, 0]
+    return np.linalg.norm(((force[0] + force[1]) / 2 - force[2]) * (1 - np.eye(3)), axis=0)
 
 
 def widening(field: ForceField, centre: np.ndarray, variance: np.ndarray) -> np.ndarray:

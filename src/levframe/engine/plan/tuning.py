@@ -13,6 +13,7 @@ from levframe.scenario import Scenario
 
 from ..linearise import UNSOLVED, ForceField, Joint, Orbit, find_orbit
 from ..linearise.blas import one_thread
+from ..linearise.route import position_at
 from ..point import Point
 from ..point.probe import Probe
 from ..schedule import Setup
@@ -22,7 +23,8 @@ _MOST_TOGETHER = 12  # Of more particles, the first of each kind is taken as if 
 
 def tuned_point(scenario: Scenario, *shared: Any) -> Point:
     """`shared` are the pool, the evaluators and the memory of a `Point`."""
-    return Point(scenario, *shared, foresee=_Tuner(scenario, shared).forecasts)  # type: ignore[misc]
+    tuner = _Tuner(scenario, shared)
+    return Point(scenario, *shared, foresee=lambda time: functools.partial(tuner.forecasts, time))  # type: ignore[misc]
 
 
 class _Tuner:
@@ -35,18 +37,18 @@ class _Tuner:
     def _bare(self) -> Point:
         return Point(self._scenario, *self._shared, bare=True)  # type: ignore[misc]
 
-    def forecasts(self, scenario: Scenario) -> dict[str, Forecast]:
+    def forecasts(self, time: float, scenario: Scenario) -> dict[str, Forecast]:
         """While a protocol takes a mode away, the frequency that it had at the start stands in."""
         point, setup = self._bare, Setup(scenario, bare=True)
-        now = self._of(setup, point.probe(point.constants(setup)))
-        return {name: _filled(now[name], first) for name, first in self._of(*point.before).items()}
+        now = self._of(setup, point.probe(point.constants(setup)), position_at(point, time))
+        return {name: _filled(now[name], first) for name, first in self._of(*point.before, point.positions).items()}
 
-    def _of(self, setup: Setup, probe: Probe) -> dict[str, Forecast]:
+    def _of(self, setup: Setup, probe: Probe, positions: np.ndarray) -> dict[str, Forecast]:
         def make() -> dict[str, Forecast]:
             with one_thread(), np.errstate(all="ignore"):
-                return dict(zip(setup.particles, _forecasts(self._bare, setup, probe), strict=True))
+                return dict(zip(setup.particles, _forecasts(self._bare, setup, probe, positions), strict=True))
 
-        return self._bare.remembered(("tuning", probe.constants.tobytes()), make)
+        return self._bare.remembered(("tuning", probe.constants.tobytes(), positions.tobytes()), make)
 
 
 def _filled(now: Forecast, first: Forecast) -> Forecast:
@@ -57,19 +59,19 @@ def _filled(now: Forecast, first: Forecast) -> Forecast:
     return attrs.evolve(now, frequencies=frequencies, mode_axes=now.mode_axes if known.any() else first.mode_axes)
 
 
-def _forecasts(point: Point, setup: Setup, probe: Probe) -> Iterator[Forecast]:
+def _forecasts(point: Point, setup: Setup, probe: Probe, positions: np.ndarray) -> Iterator[Forecast]:
     """For the first copy of each kind of particle."""
     field = ForceField.at(point, setup, probe)
-    together = _orbit(field, point.positions) if field.paired and 1 < point.kinds.size <= _MOST_TOGETHER else None
+    together = _orbit(field, positions) if field.paired and 1 < point.kinds.size <= _MOST_TOGETHER else None
     foci = [beam.focus for beam in setup.scenario.beams.values() if beam]
     for index in np.searchsorted(point.kinds, np.arange(len(setup.particles))).tolist():
         if together:
             yield _forecast(together, index)
             continue
-        # A protocol may have carried the particle far from its start, in a beam.
-        orbits = (_orbit(field.alone([index]), np.array([start], float)) for start in (point.positions[index], *foci))
+        # A step of the protocol may have left the particle outside the beam.
+        orbits = (_orbit(field.alone([index]), np.array([start], float)) for start in (positions[index], *foci))
         orbit = next(filter(None, orbits), None)
-        yield _forecast(orbit, 0) if orbit else Forecast(position=_vector(point.positions[index]))
+        yield _forecast(orbit, 0) if orbit else Forecast(position=_vector(positions[index]))
 
 
 def _orbit(field: ForceField, start: np.ndarray) -> Orbit | None:

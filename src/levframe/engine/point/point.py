@@ -41,10 +41,10 @@ class Point:
         pool: Pool | None = None,
         evaluators: dict[Schedule, Evaluator] | None = None,
         memory: dict[Hashable, Any] | None = None,
-        foresee: Foresee | None = None,
+        foresee: Callable[[float], Foresee] | None = None,
         bare: bool = False,
     ) -> None:
-        """`foresee` and `bare` are as for a `Setup`."""
+        """`bare` is as for a `Setup`, and so is what `foresee` gives for a time of the protocol."""
         self.scenario, self._foresee, self._bare = scenario, foresee, bare
         self.integrator = integrator_of(scenario)
         self.pool = pool or Pool()
@@ -60,7 +60,7 @@ class Point:
         self.times = sorted(times)
         self.setups[0].refuse_twins()
         quenched = any(change.at + change.ramp == 0 for change in changes)
-        before = Setup(scenario, foresee, bare) if quenched else self.setups[0]
+        before = Setup(scenario, foresee and foresee(0.0), bare) if quenched else self.setups[0]
         self.spans, self.extremes = _spans(self.setups)
         """`extremes` are the setups with each driven key at either end of its span."""
         self.active = self.spans.active
@@ -91,7 +91,7 @@ class Point:
         """At any time of the protocol, with the controllers tuned to it."""
         scenario = scenario_at(self.scenario, history, time)
         try:
-            return Setup(scenario, self._foresee, self._bare)
+            return Setup(scenario, self._foresee and self._foresee(time), self._bare)
         except InputError as error:
             if not time:
                 raise

@@ -17,6 +17,7 @@ from ..optics.rays import OWN, ray_intensity
 from ..optics.recoil import azimuth, diagonal, far_values, seen_from, tensor
 from ..optics.sphere import Sphere
 from ..optics.tables import recoil_table
+from .oblique_recoil import oblique_doubts
 
 _REFERENCES = (
     "Gordon and Ashkin, Phys. Rev. A 21, 1606 (1980) (second-hand)",
@@ -34,6 +35,9 @@ class Part(Bath):
     model = "photon_recoil"
     per_beam = True
     references = _REFERENCES
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        yield from oblique_doubts(setting, forecast)
 
 
 @attrs.frozen

@@ -9,7 +9,6 @@ from levframe.plugin import (
     Bath,
     Beam,
     Caution,
-    CoherentBeam,
     Constants,
     Forecast,
     InputError,
@@ -26,8 +25,7 @@ from ..forces.optical import is_exact
 from ..forces.rayleigh import azimuth_gradient, needs_field, scattering_cross_section
 from ..optics.fringes import exact_parts
 from .field_recoil import DipoleFringesRecoil, DipoleRecoil, MieFringesRecoil, MieRecoil
-
-DIPOLE_PATTERN = (1 / 5, 2 / 5, 2 / 5)  # Mean squares of a scattered photon's direction, the first along the dipole.
+from .oblique_recoil import oblique_doubts, paraxial_shares
 
 
 @kernel
@@ -77,8 +75,7 @@ class PhotonRecoil(Bath):
         if particle.refractive_index is None:
             raise InputError("particle.refractive_index", "is needed for photon recoil; the material gives none")
         k = math.tau / beam.wavelength
-        turned = (beam.jones[1] ** 2 if isinstance(beam, CoherentBeam) else 0.0) / 5
-        shares = DIPOLE_PATTERN[0] + turned, DIPOLE_PATTERN[1] - turned, DIPOLE_PATTERN[2] + beam.flux**2
+        shares = paraxial_shares(beam)
         return {
             "scale": 2 * si.HBAR * k * scattering_cross_section(particle, beam.wavelength) / si.LIGHT_SPEED,
             "share": tuple(sum(w * axis[n] ** 2 for w, axis in zip(shares, beam.axes, strict=True)) for n in range(3)),
@@ -96,6 +93,9 @@ class PhotonRecoil(Bath):
                 "take the heating from a run",
                 1.0,
             )
+
+    def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        yield from oblique_doubts(setting, forecast)
 
     def heating(self, setting: Setting, forecast: Forecast) -> np.ndarray:
         """By all beams, at the equilibrium, in W on each axis."""

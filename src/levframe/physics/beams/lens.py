@@ -9,6 +9,7 @@ from levframe.plugin import (
     Caution,
     CoherentBeam,
     Constants,
+    Force,
     Forecast,
     LightField,
     Outline,
@@ -30,6 +31,8 @@ from .interference import interference
 from .vector_field import near_field, whole_field
 
 _RIPPLE = 0.05
+_DIM = 0.1  # Of the peak intensity.
+_NO_TRAPS = ("coulomb", "gravity", "uniform_field", "manual_damping")
 
 
 @kernel
@@ -106,7 +109,22 @@ class Lens(CoherentBeam):
                 "intensity there, which can trap. Move the `focus` closer, or trust only the mean light",
                 edge,
             )
+        yield from self._side_well_doubts(setting, forecast)
         yield from interference(self, setting, forecast)
+
+    def _side_well_doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
+        forces = (term for term in setting.terms.values() if isinstance(term, Force) and not term.per_beam)
+        alone = setting.beams == (self,) and all(term.model in _NO_TRAPS for term in forces)
+        if not (alone and self.power and forecast.stable):
+            return
+        share = sum(forecast.intensity.values()) * math.pi * self.waists[0] ** 2 / (2 * self.power)
+        if share < _DIM:
+            distance = math.dist(forecast.position, self.focus)
+            yield Caution(
+                f"the particle is in a side well, {distance * 1e6:.3g} µm from the focus, with {share:.1%} of the "
+                "light there. If you mean the main well, set the particle's `position` near the `focus`",
+                1 - share,
+            )
 
     @kernel
     def intensity(s: State, c: Constants) -> tuple[float, float, float, float]:

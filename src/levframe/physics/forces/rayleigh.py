@@ -19,8 +19,8 @@ from levframe.plugin import (
     si,
 )
 
+from ..beams.gaussian import Gaussian
 from ..beams.interference import dipole_strength, interference
-from ..beams.lens import Lens
 from ..optics.frame import has_focus
 from .dipole import Dipole
 from .dipole_limits import exact_remedy, size_warnings, swirl_doubts
@@ -32,7 +32,9 @@ def scattering_cross_section(particle: Particle, wavelength: float) -> float:
 
 def needs_field(setting: Setting) -> bool:
     """Whether the light's phase and polarisation vary too much to be told from the beam's direction."""
-    return setting.members[0] is not setting.beam or (isinstance(setting.beam, Lens) and has_focus(setting.beam))
+    beam = setting.beam
+    paraxial = isinstance(beam, Gaussian) and has_focus(beam)
+    return setting.members[0] is not beam or (beam.function("field") is not None and not paraxial)
 
 
 @kernel

@@ -40,10 +40,24 @@ class Laser(ThermalChannel):
     def warnings(self, setting: Setting) -> Iterator[str]:
         particle, wavelength = setting.particle, setting.beam.wavelength
         yield from _background_warnings(particle, wavelength)
+        yield from self.extinction_warnings(particle, wavelength)
         if particle.absorption:
             yield from particle.absorption.warnings("absorption", wavelength, reached(setting))
             if particle.emission and particle.active_absorption(wavelength, reached(setting)).any():
                 yield from particle.emission.warnings("emission", wavelength, reached(setting))
+
+    def extinction_warnings(self, particle: Particle, wavelength: float) -> Iterator[str]:
+        if not has_lossy_index(particle):
+            return
+        implied = _mie_absorption(particle.contrast, particle.radius, wavelength)
+        used = background_area(particle) / particle.volume
+        if not 0.8 * implied <= used <= 1.25 * implied:
+            remedy = "Set `background_absorption`" + ', or the model "mie"' * (not particle.absorption)
+            yield Caution(
+                f"heating follows `background_absorption`, {used:.3g} 1/m, but by Mie theory a sphere with this "
+                f"`extinction_coefficient` absorbs {implied:.3g} 1/m at {wavelength * 1e9:.6g} nm. {remedy}",
+                abs(used - implied) / max(used, implied),
+            )
 
     def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
         beams = lights(setting, forecast)
@@ -146,15 +160,10 @@ def _background_warnings(particle: Particle, wavelength: float) -> Iterator[str]
             f"the values for {particle.material} hold from {low * 1e9:.0f} to {high * 1e9:.0f} nm, and are used "
             f"unchanged at {wavelength * 1e9:.6g} nm; set the particle's {' and '.join(inherited)}"
         )
-    if particle.extinction_coefficient or (particle.shell and particle.shell.extinction_coefficient):
-        implied = _mie_absorption(particle.contrast, particle.radius, wavelength)
-        used = background_area(particle) / particle.volume
-        if not 0.8 * implied <= used <= 1.25 * implied:
-            yield Caution(
-                f"heating follows `background_absorption`, {used:.3g} 1/m, but by Mie theory a sphere with this "
-                f"`extinction_coefficient` absorbs {implied:.3g} 1/m at {wavelength * 1e9:.6g} nm",
-                abs(used - implied) / max(used, implied),
-            )
+
+
+def has_lossy_index(particle: Particle) -> bool:
+    return bool(particle.extinction_coefficient or (particle.shell and particle.shell.extinction_coefficient))
 
 
 @functools.lru_cache(maxsize=256)

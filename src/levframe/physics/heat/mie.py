@@ -31,7 +31,7 @@ from ..optics.responses import light_inside
 from ..optics.sphere import WEAK, Sphere, plane_wave_area
 from ..optics.tables import inside_table
 from .balance import NOTABLE, settles_with
-from .laser import Laser, background_area, lights, settled
+from .laser import Laser, background_area, has_lossy_index, lights, settled
 from .saturation import STRETCH, ion_constants, net_absorption, transitions
 
 FAR_OFF = 0.2
@@ -46,10 +46,11 @@ def _within(s: State, c: Constants, light: float) -> State:
 
 
 @kernel
-def _heat(s: State, c: Constants, light: float, pooled: Vector) -> float:
+def _heat(s: State, c: Constants, light: float, heating: float, pooled: Vector) -> float:
+    """The ions take their share of `light`, and the background of `heating`."""
     absorption = net_absorption(_within(s, c, light), c, pooled)
     absorbed = c.active_volume * c.inside * absorption / (1 + c.shading * abs(absorption))
-    return light * (c.background - absorbed * lookup(c.efficiency, STRETCH * s.t_int))
+    return heating * c.background - light * absorbed * lookup(c.efficiency, STRETCH * s.t_int)
 
 
 @attrs.frozen
@@ -59,7 +60,8 @@ class Mie(Laser):
     As `thin`, but the ions see f·I, where f = n⟨|E|²⟩/|E₀|² over the core. For a small sphere f = 9n/(n² + 2)², and
     near a resonance it can far exceed 1. So the spectra are those of the bulk crystal. A thick sphere absorbs less, by
     1/(1 + αℓ), with ℓ fixed by Mie's absorption. In a `lens` or a `gaussian`, I is that of the plane wave which puts as
-    much light into the core. `background_absorption` keeps its meaning in a plane wave.
+    much light into the core. `background_absorption` stays per incident intensity, taken over the whole sphere. A
+    particle without ions that has an `extinction_coefficient`, as a metal does, absorbs by that instead, exactly.
 
     Valid up to kR = 32. Every ion is excited as if it saw the mean light. Other beams, and beams that interfere, are
     taken as plane waves of their intensity at the centre.
@@ -93,6 +95,12 @@ class Mie(Laser):
                     error,
                 )
 
+    def extinction_warnings(self, particle: Particle, wavelength: float) -> Iterator[str]:
+        if not _by_index(particle):
+            yield from super().extinction_warnings(particle, wavelength)
+        elif not particle.inherits("background_absorption"):
+            yield "heating follows the `extinction_coefficient` here, so `background_absorption` has no effect"
+
     def doubts(self, setting: Setting, forecast: Forecast) -> Iterator[str]:
         yield from super().doubts(setting, _as_plane_waves(setting, forecast))
 
@@ -102,23 +110,26 @@ class Mie(Laser):
 
     @kernel
     def power(s: State, c: Constants, pooled: Vector) -> float:
-        return _heat(s, c, s.intensity, pooled)
+        return _heat(s, c, s.intensity, s.intensity, pooled)
 
 
 @kernel
-def _equivalent_light(s: State, c: Constants) -> float:
+def _equivalent_light(s: State, c: Constants) -> tuple[float, float]:
     """The table is read where the particle is. `slope` then corrects it to the mean light since the last reading."""
     if not c.narrow:
-        return s.intensity
+        return s.intensity, s.intensity
     x, y, z = place(s, c)
     table, square, q = c.table, x * x + y * y, c.linear * (x * x - y * y)
     if has_near_values(table, square, z):
-        found, rays = near_values(table, square, z)[:4], 0.0
+        found, rays = near_values(table, square, z)[:6], 0.0
     else:
         cell = locate(table, square, z)
-        found, rays = values(table, 0, cell) + values(table, 1, cell), ray_intensity(table, square, z)
-    here, inside = c.scale * (found[0] + q * found[1] + rays), c.scale * (found[2] + q * found[3] + rays)
-    return max(inside + c.slope * (s.intensity - here), 0.0)
+        found, rays = (
+            values(table, 0, cell) + values(table, 1, cell) + values(table, 2, cell),
+            ray_intensity(table, square, z),
+        )
+    rest = c.scale * rays + c.slope * (s.intensity - c.scale * (found[0] + q * found[1] + rays))
+    return max(c.scale * (found[2] + q * found[3]) + rest, 0.0), max(c.scale * (found[4] + q * found[5]) + rest, 0.0)
 
 
 @attrs.frozen
@@ -135,7 +146,7 @@ class InAFocus(Mie):
             "narrow": float(narrow),
             "scale": setting.beam.power * focus.wavenumber**2,
             "slope": focus.response_slope(sphere),
-            "table": inside_table(focus.pupil, sphere) if narrow else np.zeros(HEADER),
+            "table": inside_table(focus.pupil, sphere, _by_index(setting.particle)) if narrow else np.zeros(HEADER),
         }
         return super().constants(setting) | focus.constants() | own
 
@@ -146,11 +157,17 @@ class InAFocus(Mie):
 
     @kernel
     def pooled(s: State, c: Constants) -> Vector:
-        return transitions(_within(s, c, _equivalent_light(s, c)), c)
+        return transitions(_within(s, c, _equivalent_light(s, c)[0]), c)
 
     @kernel
     def power(s: State, c: Constants, pooled: Vector) -> float:
-        return _heat(s, c, _equivalent_light(s, c), pooled)
+        light, heating = _equivalent_light(s, c)
+        return _heat(s, c, light, heating, pooled)
+
+
+def _by_index(particle: Particle) -> bool:
+    """With ions, an `extinction_coefficient` may stand for their own absorption, which is no heat."""
+    return has_lossy_index(particle) and not particle.absorption
 
 
 def _is_narrow(focus: Focus, sphere: Sphere) -> bool:
@@ -171,9 +188,7 @@ def _in_a_plane_wave(particle: Particle, wavelength: float) -> tuple[float, floa
     strongest = float(particle.active_absorption(wavelength, particle.t_int)[0, 0])
     inside = enhancement(0.0)
     shading = max(inside / enhancement(strongest) - 1, 0.0) / strongest if strongest > 0 else 0.0
-    background = background_area(particle)
-    if not (particle.extinction_coefficient or (particle.shell and particle.shell.extinction_coefficient)):
-        background = plane_wave_area(sphere.absorbed) / k**2
+    background = plane_wave_area(sphere.absorbed) / k**2 if _by_index(particle) else background_area(particle)
     return inside, shading, background
 
 
@@ -185,18 +200,20 @@ def _as_plane_waves(setting: Setting, forecast: Forecast) -> Forecast:
             focus = Focus.of(beam)  # type: ignore[arg-type]
             sphere = Sphere.of(setting.particle, focus.beam.wavelength)
             if _is_narrow(focus, sphere):
-                intensity[path] *= _equivalent_share(focus.pupil, sphere, *focus.cylindrical(forecast.position))
+                where = focus.cylindrical(forecast.position)
+                for_ions, for_the_rest = _equivalent_shares(focus.pupil, sphere, _by_index(setting.particle), *where)
+                intensity[path] *= for_ions if setting.particle.absorption else for_the_rest
     return attrs.evolve(forecast, intensity=intensity)
 
 
 @functools.lru_cache(maxsize=256)
-def _equivalent_share(pupil: Any, sphere: Sphere, rho: float, z: float) -> float:
+def _equivalent_shares(pupil: Any, sphere: Sphere, by_index: bool, rho: float, z: float) -> tuple[float, float]:
     grid, wave = Grid.around(sphere.size, pupil), Wave(pupil)
     if not grid.is_exact_at(rho, z):
-        return 1.0
+        return 1.0, 1.0
     at = np.array([rho / grid.across + 1e-6]), np.array([z / grid.along])
-    here, inside = scalar_functions(light_inside(sphere), wave, wave, grid, *at)[:, 0, 0, 0]
-    return float(inside / here) if here > 1e-6 * inside else 1.0
+    here, inside, heating = scalar_functions(light_inside(sphere, by_index), wave, wave, grid, *at)[:, 0, 0, 0]
+    return (float(inside / here), float(heating / here)) if here > 1e-6 * inside else (1.0, 1.0)
 
 
 def field_doubts(model: Laser, setting: Setting, forecast: Forecast) -> Iterator[str]:

@@ -55,10 +55,14 @@ def recoil(sphere: Sphere) -> list[Response]:
     return found
 
 
-def light_inside(sphere: Sphere) -> list[Response]:
-    """The intensity, and that of the plane wave which would put as much light into the core."""
-    order, shares = sphere.order + 1, sphere.lossier(WEAK).absorbed_in_core
-    return [intensity(order), Response(by_parity(shares / plane_wave_area(shares), order))]
+def light_inside(sphere: Sphere, by_index: bool) -> list[Response]:
+    """The intensity, and those of the plane waves which would put as much light into the core, and heat as much.
+
+    Unless the heat goes `by_index`, it goes by the mean of the incident light over the sphere.
+    """
+    order, lossy = sphere.order + 1, sphere if by_index else Sphere(sphere.size, 1 + 1j * WEAK)
+    each = sphere.lossier(WEAK).absorbed_in_core, lossy.absorbed
+    return [intensity(order), *(Response(by_parity(shares / plane_wave_area(shares), order)) for shares in each)]
 
 
 def intensity(order: int) -> Response:

@@ -55,8 +55,8 @@ def recoil_table(pupil: Pupil, sphere: Sphere) -> np.ndarray:
 
 
 @cached_on_disk
-def inside_table(pupil: Pupil, sphere: Sphere) -> np.ndarray:
-    return _slow_table(pupil, sphere, responses.light_inside(sphere), scalar_functions)
+def inside_table(pupil: Pupil, sphere: Sphere, by_index: bool) -> np.ndarray:
+    return _slow_table(pupil, sphere, responses.light_inside(sphere, by_index), scalar_functions)
 
 
 @cached_on_disk
