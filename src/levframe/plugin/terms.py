@@ -192,6 +192,20 @@ class Feedback(Term):
     """Names in the memory to record, as `feedback_NAME_SIGNAL`, with their units. A sample is the mean over the
     steps since the last one, so that noise does not alias."""
 
+    @attrs.frozen(kw_only=True, eq=False)
+    class Response:
+        """A linear loop that reads the position along `axis`, and pushes along it."""
+
+        axis: Vector
+        gain: np.ndarray
+        """The force over the reading at each frequency, in N/m, for a motion exp(2πift) and before any `latency`."""
+        noise: float = 0.0
+        """The white noise of the reading, in m²/Hz and one-sided."""
+        signal: str | None = None
+        """Which of `signals` is the reading, if any is."""
+        sample_rate: float | None = None
+        """In Hz, if each reading is held until the next. `gain` includes that hold."""
+
     @property
     def needs_forecast(self) -> bool:
         """Whether some of its keys are left for `tuned_to_forecast` to fill in."""
@@ -215,6 +229,13 @@ class Feedback(Term):
 
     def equivalent(self, setting: Setting) -> tuple[Vector, Vector] | None:
         """The damping rates and force-noise densities that `respond` amounts to, for the design report, if any do."""
+        return None
+
+    def frequency_response(self, setting: Setting, frequency: np.ndarray) -> Iterable[Response] | None:
+        """What `respond` does to small motion at these frequencies (Hz), if it is linear: one item for each detector.
+
+        `predicted_psd` uses it in place of `equivalent`.
+        """
         return None
 
     def imprecision_by_axis(self, setting: Setting) -> Vector | None:

@@ -3,11 +3,14 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .text import describe
+
+if TYPE_CHECKING:
+    import xarray
 
 
 def plain(value: Any) -> Any:
@@ -49,3 +52,12 @@ class Report(Mapping[str, Any]):
     def json(self) -> str:
         """The text that `levframe inspect --json` prints."""
         return json.dumps(self._values, indent=2, allow_nan=False)
+
+    def dataset(self) -> "xarray.Dataset":
+        """Every number, with its unit, on the dimensions of the sweep, the particle and the axis. None becomes NaN.
+
+        A nested one has its dotted name, as "heating.baths.gas.power". `held` is `stable`, and at least 10 kT deep.
+        """
+        from .dataset import dataset_of
+
+        return dataset_of(self._values)

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
-from levframe.plugin import Caution, Constants, Forecast, Setting, State, Vector, kernel, quantity, si
+from levframe.plugin import Caution, Constants, Feedback, Forecast, Setting, State, Vector, kernel, quantity, si
 
 from .detector import Detector, along, sample
 
@@ -83,6 +84,27 @@ class MeasuredDamping(Detector):
     def equivalent(self, setting: Setting) -> tuple[Vector, Vector]:
         noise = (setting.particle.mass * self.rate * self.omega * self.imprecision) ** 2
         return self.on_axes(self.rate * math.cos(self.omega * self.delay), noise)
+
+    def frequency_response(self, setting: Setting, frequency: np.ndarray) -> Iterator[Feedback.Response]:
+        """The z-transform of `respond`, without its clipping."""
+        c, period = self.constants(setting), self.period(setting)
+        earlier = np.exp(-1j * math.tau * frequency * period)
+        change, total = 1 - earlier, c["gain"] * (1 + earlier)  # Each of the two integrators is total/change.
+        band_pass = change * (c["mix"][0] * total + c["mix"][1] * change)
+        band_pass /= change**2 + (c["loss"] - c["gain"]) * change * total + total**2
+        gain = -c["drag"] * band_pass * c["smoothing"] / (1 - (1 - c["smoothing"]) * earlier)
+        is_held = period > setting.dt
+        if is_held:
+            gain *= np.sinc(frequency * period) * np.exp(-1j * math.pi * frequency * period)
+        else:
+            gain *= frequency * period < 0.5  # Nothing is faster than the steps of a run.
+        yield self.Response(
+            axis=self.axis,
+            gain=gain,
+            noise=self.imprecision**2,
+            signal="signal",
+            sample_rate=self.sample_rate if is_held else None,
+        )
 
     def warnings(self, setting: Setting) -> Iterator[str]:
         yield from super().warnings(setting)
