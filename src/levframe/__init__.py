@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Gas": "plugin",
     "InputError": "plugin",
+    "Measured": "scenario",
     "Output": "scenario",
     "Particle": "plugin",
     "Run": "scenario",

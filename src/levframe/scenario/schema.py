@@ -104,8 +104,8 @@ class Measured:
     """One `[[measured]]` entry: what the laboratory saw."""
 
     quantity: str = option(help='A number of the design report, such as "bead.frequencies.y"')
-    value: Any = option(help="With its unit")
-    error: Any = option(None, help='One standard deviation, with its unit or as "2 %"')
+    value: float | str = option(help="With its unit")
+    error: float | str | None = option(None, help='One standard deviation, with its unit or as "2 %"')
     over: str | None = option(None, help="A second quantity, by which the first was divided")
     set: Any = option(None, help="The values under which it was measured, by dotted path, where they differ")
 

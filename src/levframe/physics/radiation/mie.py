@@ -9,7 +9,7 @@ from .spectral import Spectral
 class Mie(Spectral):
     """Thermal radiation of a sphere of any size, from its optical constants.
 
-    P = E(T_walls) − E(T_int), with E(T) = 4 ∫ πR² (Q_ext − Q_sca) M_λ(T) dλ and the efficiencies from miepython.
+    P = E(T_walls) − E(T_int), with E(T) = 4 ∫ πR² (Q_ext − Q_sca) M_λ(T) dλ and the efficiencies of Mie theory.
 
     The optical constants do not follow the temperature. A core and its shell count as one uniform sphere.
     """
