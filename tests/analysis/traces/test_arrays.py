@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 
 from levframe.analysis import read_trace
+from levframe.analysis.traces import formats, open_recordings
 from levframe.analysis.traces.formats import matlab
 from levframe.plugin import InputError, ValidityWarning
 
@@ -56,7 +57,8 @@ def groups(path):
 
 def attributes(path):
     with hdf5(path) as file:
-        file.attrs["sampling_rate"] = "2.5 MHz"
+        file.create_group("settings").attrs["sampling_rate"] = "2.5 MHz"
+        file["settings/circle"] = file
         file.create_dataset("run/data", data=np.stack([Y, X]), compression="gzip")
 
 
@@ -65,9 +67,9 @@ def compound(path):
         file["log"] = np.rec.fromarrays([T, X], names="t,x")
 
 
-def tdms(path, segments=5):
+def tdms(path, segments=5, **more):
     nptdms = pytest.importorskip("nptdms", reason="needs the extra `traces`")
-    properties = {"wf_increment": 4e-7, "unit_string": "Volts"}
+    properties = {"wf_increment": 4e-7, "unit_string": "Volts", **more}
     with nptdms.TdmsWriter(path) as writer:
         for x, y in zip(np.split(X, segments), np.split(Y, segments), strict=True):
             writer.write_segment(
@@ -83,10 +85,12 @@ FILES = {
     "named": (npy(np.rec.fromarrays([T * 1e6, X], names="t_us,x_V")), "x", "V"),
     "npz": (npz(x=X, y=Y, fs=2.5e6), "x", ""),
     "npz, compressed": (npz(np.savez_compressed, volts=X, time=T), None, "V"),
+    "npz, durations": (npz(x=X, t=(400 * np.arange(500)).astype("m8[ns]")), None, ""),
     "npz, unnamed": (npz(arr_0=T, arr_1=X), None, ""),
     "mat": (mat({"t": T, "signal": X, "note": "a remark"}), None, ""),
     "mat, compressed": (mat({"data": np.c_[Y, X], "dt": 4e-7}, do_compression=True), 2, ""),
     "mat, struct": (mat({"Channel_1": {"Data": X, "XInc": 4e-7, "YUnits": "Volt"}}), None, "V"),
+    "mat, parameters": (mat({"x": X, "parameters": {"fs": 2.5e6}}), None, ""),
     "mat 4": (mat({"A": Y, "B": X, "Tinterval": 4e-7, "Length": 500}, format="4"), "B", ""),
     "mat 7.3": (mat73, None, ""),
     "hdf5, groups": (groups, "b/x", "V"),
@@ -98,7 +102,8 @@ FILES = {
 
 @pytest.fixture(params=[matlab.LARGE, 100], ids=["small", "large"])
 def size(request, monkeypatch):
-    monkeypatch.setattr(matlab, "LARGE", request.param)
+    for module in (matlab, formats.tdms):
+        monkeypatch.setattr(module, "LARGE", request.param)
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -123,11 +128,25 @@ def test_a_file_cut_short_never_passes_in_silence(kind, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_an_aborted_tdms_log_gives_what_it_has(tmp_path):
+def test_an_aborted_tdms_log_gives_what_it_has(tmp_path, size):
     tdms(path := tmp_path / "log.tdms")
     path.write_bytes(path.read_bytes()[:-80])
     with pytest.warns(ValidityWarning, match="cut short"):
         assert read_trace(path, channel="ai1").values.tolist() == X[:-10].tolist()
+
+
+def test_parts_of_interleaved_and_scaled_tdms_channels(tmp_path, size):
+    tdms(path := tmp_path / "a.tdms")
+    assert open_recordings(path, channel=1)[0].read(99, 301).tolist() == X[99:301].tolist()
+    tdms(path, segments=1)
+    content = bytearray(path.read_bytes())
+    content[4] |= 1 << 5
+    content[-X.nbytes * 2 :] = np.c_[Y, X].tobytes()
+    path.write_bytes(content)
+    assert open_recordings(path, channel=1)[0].read(99, 301).tolist() == X[99:301].tolist()
+    scale = {"Scale_Type": "Linear", "Linear_Slope": 2.0, "Linear_Y_Intercept": 1.0}
+    tdms(path, **{f"NI_Scale[0]_{name}": value for name, value in scale.items()}, NI_Number_Of_Scales=1)
+    assert open_recordings(path, channel=1)[0].read(99, 301) == pytest.approx(2 * X[99:301] + 1)
 
 
 def test_an_oscilloscopes_integers_are_scaled(tmp_path):

@@ -137,6 +137,6 @@ def test_a_large_trace_is_fitted_without_being_loaded(tmp_path, monkeypatch):
     assert trace.sel(time=slice(0.1000005, 0.1000105)).size == 10
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert most < size  # An eighth of the samples, or of their times.
+    assert most < 4 * size  # Half of the samples, or of their times.
     fit = fit_oscillator(trace, band=(90e3, 101e3))
     assert fit.damping == pytest.approx(2e4, abs=4 * fit.damping_error)

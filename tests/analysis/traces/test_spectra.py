@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import scipy.signal
+import xarray
 
-from levframe.analysis import fit_oscillator, psd, read_trace
+from levframe.analysis import psd, read_trace
 from levframe.plugin import InputError, ValidityWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -64,11 +65,13 @@ def test_each_unit_gives_the_same_density(header, values, hertz, saved):
         ("f (Hz),x (V^2/Hz)", S, "taken to be one-sided"),
         ("RBW;100;Hz\nf (Hz),x (dBm)", 10 * np.log10(100 * S / 50 / 1e-3), "into 50 Ω.*taken to be the RBW, 100 Hz"),
         ("% RBW 100.000 0 Hz\nf (Hz),x (dBV)", 10 * np.log10(100 * S), "taken to be the RBW"),
+        ("Swept SA\nRBW,100\nX Axis Units,Hz\nY Axis Units,dBV\nDATA", 10 * np.log10(100 * S), "to be the RBW"),
+        ("Type,FSV,\nRBW,100,Hz\nx-Unit,Hz,\ny-Unit,dBm,\nValues,200,", 10 * np.log10(2e6 * S), "into 50 Ω"),
         (BAND + "f (Hz),x (V)", (100 * S) ** 0.5, "taken to be rms"),
         ("f (Hz),x (dB)", 10 * np.log10(S), "scale is arbitrary"),
         ("frequency,x (V/rtHz)", S**0.5, "taken to be in Hz"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_what_is_assumed_is_said(header, values, message, saved):
     with pytest.warns(ValidityWarning, match=message):
@@ -99,6 +102,12 @@ def test_a_name_tells_power_from_amplitude(saved):
     assert read_trace(saved("f (Hz),x (pm/√Hz)", S**0.5 * 1e12)).attrs["units"] == "m^2/Hz"
 
 
+def test_frequencies_run_one_way(saved):
+    assert read_trace(saved("f (Hz),PSD", S[::-1], F[::-1])).values.tolist() == S.tolist()
+    with pytest.raises(InputError, match="line 182: the frequency repeats or turns back"):
+        read_trace(saved("f (Hz),PSD", S, np.where(F < 9000, F, F / 1000)))
+
+
 def test_negative_frequencies_are_folded(saved):
     noise = np.random.default_rng(1).normal(size=4096)
     frequency, both = scipy.signal.welch(noise, 1e4, return_onesided=False)
@@ -108,15 +117,8 @@ def test_negative_frequencies_are_folded(saved):
         read_trace(saved("f (Hz),PSD (V^2/Hz)", S, F - 5000))
 
 
-def test_a_saved_spectrum_fits_as_its_trace_does(saved):
-    pole = np.exp(-0.01 + 0.6j)
-    trace = scipy.signal.lfilter([1], np.poly([pole, pole.conjugate()]), np.random.default_rng(2).normal(size=2**16))
-    made = psd(trace, 1e6, resolution=500)
+def test_a_saved_spectrum_comes_back_as_psd_gave_it(saved):
+    made = psd(xarray.DataArray(np.random.default_rng(2).normal(size=4096), dims="time", attrs={"units": "V"}), 1e6)
     header = f"# one-sided\n# sample rate = 1 MHz\n# averages = {int(made.averages)}\nf (Hz),PSD (V^2/Hz)"
-    direct, again = fit_oscillator(made), fit_oscillator(read_trace(saved(header, made, made.frequency)))
-    assert (again.frequency, again.damping, again.damping_error) == pytest.approx(
-        (direct.frequency, direct.damping, direct.damping_error), rel=1e-4
-    )
-    bare = fit_oscillator(read_trace(saved("f (kHz),ASD (V/rtHz)", made[:600] ** 0.5, made.frequency[:600] / 1e3)))
-    assert bare.damping == pytest.approx(2e4, abs=3 * bare.damping_error)
-    assert bare.damping_error == pytest.approx(direct.damping_error, rel=0.3)
+    again = read_trace(saved(header, made, made.frequency))
+    xarray.testing.assert_identical(again.drop_vars(["file", "channel"]), made.drop_vars("records"))

@@ -54,6 +54,10 @@ FORMS = {
     "ms, mV": ("t_ms,x_mV\n" + rows("{ms:.4f},{mv:.1f}"), None, "V"),
     "µs": ("Time / µs;U / V\n" + rows("{us:.1f};{v}").replace(".", ","), None, "V"),
     "whole ns": ("time [ns]|x [V]\n" + "".join(f"{400 * n}|{v}\n" for n, v in enumerate(VOLTS)), None, "V"),
+    "wide brackets": ("t（µs）,x（mV）\n" + rows("{us:.1f},{mv:.1f}"), None, "V"),
+    "joined": ("timeMs,x\n" + rows("{ms:.4f},{v}"), None, ""),
+    "pandas, unnamed": ("0,1\n" + rows("{t},{v}", TIMES - TIMES[0]), None, ""),
+    "counted": ("# Sample rate: 2,500,000 Hz\n400\n" + rows("{v}"), "1", ""),
     "a factor": ("time (1e-6 s),x (V)\n" + rows("{us:.1f},{v}"), None, "V"),
     "words": ("time in microseconds,x in volts\n" + rows("{us:.1f},{v}"), None, "V"),
     "time last": ("x (V),time (s)\n" + rows("{v},{t:.7e}"), None, "V"),
@@ -240,7 +244,13 @@ def test_time_without_a_unit(saved):
     assert read_trace(path, "2.5 MS/s").attrs["sample_rate"] == 2.5e6
     with pytest.raises(InputError, match=r"says 2.5 kHz"):
         read_trace(path, 1e6)
-    for text in (rows("{us:.1f},{v}"), rows("{n},{v}"), rows("{v}"), "time x 1e3,x\n" + rows("{ms:.4f},{v}")):
+    for text in (
+        rows("{us:.1f},{v}"),
+        rows("{n},{v}"),
+        rows("{v}"),
+        "time x 1e3,x\n" + rows("{ms:.4f},{v}"),
+        "# fs = 125 MHz\n# decimation = 50\n" + rows("{v}"),
+    ):
         with pytest.raises(InputError, match="sample_rate: is needed"):
             read_trace(saved(text))
         assert read_trace(saved(text), 2.5e6).values == pytest.approx(VOLTS)
@@ -280,6 +290,12 @@ def test_a_row_that_is_cut_short_is_not_read(cut, saved):
     text = "t (s),x (V)\n" + rows("{t:.6e},{v:.6e}")
     with pytest.warns(ValidityWarning, match="line 401: the file is cut short"):
         assert read_trace(saved(text[:-cut])).values == pytest.approx(VOLTS[:-1])
+
+
+@pytest.mark.parametrize("rest", ["(0.1),(2)\n" * 600, "1e-3,2.0.1\n" * 2], ids=["many", "two"])
+def test_damaged_rows_at_the_end_are_no_footer(rest, saved):
+    with pytest.raises(InputError, match="line 402"):
+        read_trace(saved(PLAIN + rest))
 
 
 def test_fewer_rows_than_the_header_promises(saved):

@@ -8,6 +8,7 @@ from levframe.plugin.tables.headings import split_factor, split_heading
 from levframe.plugin.tables.table import plain
 
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _WORDS = {"pico": "p", "nano": "n", "micro": "u", "milli": "m"}
 _SECONDS = r"(?:[pnuµμm]?(?:s|S|(?i:secs?))|(?i:(?:pico|nano|micro|milli)?(?:seconds?|sekunden?))|min|minutes)"
 _HERTZ = r"(?:[kKMG]?(?i:hz)|(?i:hertz)|rad/s)"
@@ -28,10 +29,12 @@ def is_unit(text: str) -> bool:
 
 def split_label(heading: str) -> tuple[str, str]:
     """A name and a unit, from "t_ms", "CH1V", "in s" or any heading that a table may have."""
-    heading = heading.strip()
+    heading = heading.translate(_FULL_WIDTH).strip()
     bare = heading.removeprefix("in ").strip("()[]")
     if is_unit(bare) and bare not in ("S", "V2", "A2"):
         return heading, bare
+    if match := re.fullmatch(r"(?i:(time|t)(?:[-._]|(?<=time))([pnuµμm]s|(?:milli|micro|nano)s?))", heading):
+        return match[1], _normal(match[2]).lower().removesuffix("s") + "s"
     if len(heading) < 200 and (match := _ENDING.fullmatch(heading)) and not re.search(r"[(\[]|\d[e^]", match[1]):
         # The "S" in "PSD_S" or "Channel S" is no second.
         return (match[1], match[2]) if match[2] != "S" or is_time_name(match[1]) else (heading, "")

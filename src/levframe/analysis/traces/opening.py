@@ -40,6 +40,8 @@ def open_recordings(
             raise InputError(
                 str(given), "is a folder: name the files in it" if path.is_dir() else "there is no such file"
             )
+        # Either half of a pair goes by one name, so that it cannot count twice.
+        name = str(pair(given)[0] if pair(path)[0].is_file() else given)
         with _reading(path):
             stamps: dict[Any, Stamps] = {}
             for series in choose(contents(path), channel, request):
@@ -47,9 +49,9 @@ def open_recordings(
                     raise InputError(path.name, f"channel {series.name!r} {series.refusal}")
                 axis = series.axis
                 if axis and (is_frequency_unit(axis.unit) or is_frequency_name(axis.name)):
-                    found.append(spectrum(series, axis, str(given), request))
+                    found.append(spectrum(series, axis, name, request))
                 else:
-                    found.append(_trace(series, path, str(given), request, stamps))
+                    found.append(_trace(series, path, name, request, stamps))
     return found
 
 

@@ -61,6 +61,8 @@ class Settings:
         # LabVIEW writes a step of 1 for a waveform that was given none.
         steps = [step for step in self._numbers(_STEP, seconds_in) if step > 0 and step != 1]
         # A stated step is that of the saved samples, and a stated rate may be the converter's.
+        if (self.number(r"(?:decimation|downsampl(?:e|ing))(?:factor)?") or 1) > 1:
+            rates = []
         return next(iter(steps + rates), None)
 
     def _numbers(self, names: str, size: Callable[[str], float | None]) -> Iterator[float]:

@@ -55,7 +55,11 @@ def spectrum(series: Series, axis: Series, path: str, request: Request) -> Spect
     if scale.watts:
         impedance = settings.number(r"(?:input|ref|reference)?impedance", _ohms_in)
         density *= impedance or _IMPEDANCE
-        assumed += [] if impedance else [f'the power is taken to be into {_IMPEDANCE:g} Ω ("Impedance = 50 Ohm")']
+        assumed += (
+            []
+            if impedance
+            else [f'the power is taken to be into {_IMPEDANCE:g} Ω (a header line "Impedance = 50 Ohm" settles it)']
+        )
     noise = settings.number(r"enbw|nbw|(?:equivalent)?noisebandwidth", hertz_in)
     bandwidth = noise or settings.number(r"rbw|res(?:olution)?(?:bw|bandwidth)", hertz_in)
     if not scale.density:
@@ -69,7 +73,7 @@ def spectrum(series: Series, axis: Series, path: str, request: Request) -> Spect
         if not noise:
             assumed.append(
                 f"the noise bandwidth is taken to be the RBW, {amount(bandwidth, 'Hz')}, though in most analysers it "
-                'is about 6 % more, and the density as much less ("ENBW = 106 Hz")'
+                'is about 6 % more, and the density as much less (a header line such as "ENBW = 106 Hz" settles it)'
             )
     said = attrs.evolve(settings, text=f"{settings.text} {series.name}")
     if frequency[0] < 0:
@@ -78,16 +82,19 @@ def spectrum(series: Series, axis: Series, path: str, request: Request) -> Spect
         density = np.where(frequency > 0, 2, 1) * density
     elif scale.unit and scale.power == 1 and not (bandwidth or said.says(_ONE_SIDED)):
         # Instruments give one side, in decibels or amplitudes. A power density is as often a theorist's.
-        assumed.append('it is taken to be one-sided; if not, the density is twice this ("one-sided" or "two-sided")')
+        assumed.append(
+            'it is taken to be one-sided, and is half the truth if not ("one-sided" or "two-sided" in its header '
+            "settles it)"
+        )
     if assumed:
-        warn(f"{file}: {'; '.join(assumed)}. Words like those in brackets, in the file's header, settle it")
+        warn(f"{file}: {'; '.join(assumed)}")
     averages = settings.number(r"(?:n|num|numberof)?(?:averages|avgs?)|(?:average|avg|sweep)count")
     rate = request.sample_rate or (1 / series.step if series.step else None)
     if rate and frequency[-1] > 0.501 * rate:
         if request.sample_rate:
             raise InputError(request.rate_key, f"is less than twice the highest frequency in {file}. Leave it out")
         rate = None
-    count = int(averages) if averages and averages >= 1 else None
+    count = int(averages) if averages and averages >= 1 and settings.word("average").lower() != "off" else None
     return Spectrum(path, series.name, scale.unit, frequency, density, bandwidth, count, rate)
 
 
@@ -111,11 +118,14 @@ def _points(series: Series, axis: Series, file: str) -> tuple[np.ndarray, np.nda
     if not good[places[0] : places[-1]].all():
         place = series.place(file, places[0] + good[places[0] :].argmin())
         warn(f"{place}: has no finite value. {series.size - len(places):,} such points are left out")
-    places = places[np.argsort(frequency[places], kind="stable")]
-    repeated = np.diff(frequency[places]) == 0
-    if repeated.any():
-        place = series.place(file, places[repeated.argmax() + 1])
-        raise InputError(place, "repeats a frequency. Save one sweep to a file, with enough digits")
+    if frequency[places[0]] == 0 and frequency[places[-1]] < 0:  # In the order of an FFT.
+        places = np.roll(places, -frequency[places].argmin())
+    steps = np.diff(frequency[places])
+    direction = -1 if np.median(steps) < 0 else 1
+    if (wrong := direction * steps <= 0).any():
+        place = series.place(file, places[wrong.argmax() + 1])
+        raise InputError(place, "the frequency repeats or turns back. Save one sweep to a file, with enough digits")
+    places = places[::direction]
     return frequency[places], values[places], places
 
 
@@ -138,7 +148,8 @@ def _folded(frequency: np.ndarray, density: np.ndarray, file: str) -> tuple[np.n
 def _scale(series: Series, file: str) -> _Scale:
     factor, written = split_factor(series.unit)
     text = re.sub(r"[\s_]per[\s_]", "/", unicodedata.normalize("NFKC", written)).replace("−", "-").replace("⁄", "/")
-    text = re.sub(r"[\s^*·⋅_(){}]", "", text).replace("μ", "u")
+    text = re.sub(r"[\s^*·⋅_(){}$]", "", text).replace("μ", "u")
+    text = re.sub("(?i:hz)", "Hz", text)
     if text in ("", "a.u."):
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", series.name).lower()
         if re.search(r"\b(?:asd|lsd|amplitude|ampl|magnitude)\d*\b", words):
@@ -164,7 +175,7 @@ def _scale(series: Series, file: str) -> _Scale:
 def _level(text: str, root: bool, density: bool) -> _Scale | None:
     """From what stands above any /Hz, or above /√Hz if `root`."""
     if text in ("dB", "dBc", "dBFS"):
-        return _Scale("", power=None, doubt='decibels have no reference, so the scale is arbitrary ("dBm" or "dBV")')
+        return _Scale("", power=None, doubt="decibels have no reference, so the scale is arbitrary (unlike dBm or dBV)")
     if text in ("dBm", "dBW"):
         return _Scale("V", 1e-3 if text == "dBm" else 1.0, None, density, watts=True)
     match = re.fullmatch(r"(dB)?(.*?)(2?)(?:(?<=V)|(?<=V2)|$)(rms|pk|peak|pp|p|)(2?)", text)
@@ -182,5 +193,9 @@ def _level(text: str, root: bool, density: bool) -> _Scale | None:
         return _Scale(unit, factor, 2 if root else 1) if root != squared or not unit else None
     if unit not in ("V", "A", "m"):
         return None
-    doubt = "" if squared or match[4] else 'amplitudes are taken to be rms; if peak, the density is half this ("Vpk")'
+    doubt = (
+        ""
+        if squared or match[4]
+        else 'amplitudes are taken to be rms, which doubles a density from peak ones ("Vrms" or "Vpk" settles it)'
+    )
     return _Scale(unit, factor, 1 if squared else 2, False, doubt=doubt)

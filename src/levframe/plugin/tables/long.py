@@ -13,11 +13,21 @@ import numpy as np
 
 from .dialect import count_numbers, detect, is_comment
 from .layout import Shape, header
-from .reader import DELIMITERS, LINE_LENGTH_LIMIT, beyond, quick_reader, read_carefully, shown_text, without_padding
+from .reader import (
+    DELIMITERS,
+    LINE_LENGTH_LIMIT,
+    beyond,
+    question_grouping,
+    quick_reader,
+    read_carefully,
+    shown_text,
+    without_padding,
+)
 from .workbook import sheet_lines
 
 BLOCK = 2**19
 """In characters. The first block settles the layout."""
+_LONGEST_FOOTER = 500
 _OVERFLOW = re.compile(r"[-+]?(?:∞|1\.#(?:INF|IND|QNAN)\d*(?:[eE][-+]?\d+)?|\b(?i:inf(?:inity)?)\b)")
 _COMMA_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 
@@ -67,12 +77,14 @@ class LongTable:
         top, damaged = beyond(lines, self.shape, range(self._first - 1, -1, -1))
         self.preamble = self._head[: top + 1]
         self.headings, self.unit_row = header(self.preamble, self.shape)
-        # Rows without a value, and damaged ones, belong to the data if they are below a header.
+        # Rows without a value belong to the data.
         for i in range(self._first - 1, top, -1):
-            if self.shape.fits(lines[i], 1) and len(self.shape.dialect.data_cells(lines[i])) == self.shape.width:
+            whole = len(self.shape.dialect.data_cells(lines[i])) == self.shape.width
+            if whole and self.shape.fits(lines[i], min(1, self.shape.width - 1)) and not _counts(lines[i]):
                 self._first = i
         self.notes += [self._skipped(i + 1, lines[i]) for i in damaged[:1] if i < self._first]
         self._below: list[tuple[int, str, str]] = []
+        """The lines since the last row: their numbers, their text and what is wrong with them."""
 
     def rows(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Blocks of values, of shape (row, column), and each row's line. Cells without a number are not finite."""
@@ -90,7 +102,10 @@ class LongTable:
             number += len(lines)
             lines = self._lines(block or "")
         # What follows the last row is a footer, unless it looks like a row.
-        self.notes += [self._skipped(at, line) for at, line, _ in self._below[:1] if self.shape.resembles(line)]
+        damaged = [(at, line) for at, line, _ in self._below if self.shape.resembles(line) or _is_garbled(line)]
+        if len(damaged) > 1 and damaged[0][0] == self._below[0][0]:
+            raise ValueError(self._below[0][2])
+        self.notes += [self._skipped(at, line) for at, line in damaged[:1]]
 
     def _lines(self, text: str) -> list[str]:
         if "\0" in text and re.search(r"\d", text):
@@ -149,7 +164,9 @@ class LongTable:
                 try:
                     row = read_carefully(cells, shape, shape.width, f"{self.name}, line {number}")
                 except ValueError as error:
-                    self._below = self._below or [(number, line, str(error).split("; if thousands")[0])]
+                    self._below.append((number, line, _without_keys(error)))
+                    if len(self._below) > _LONGEST_FOOTER:
+                        raise ValueError(self._below[0][2]) from None
                     continue
             if self._below:
                 # A footer may hold a number or two, but no whole rows.
@@ -160,6 +177,20 @@ class LongTable:
             rows.append(row)
             numbers.append(number)
         return np.array(rows).reshape(-1, shape.width)[:, self.columns], np.array(numbers)
+
+
+def _without_keys(error: ValueError) -> str:
+    """The advice to set `decimal` is for scenarios."""
+    return re.sub(r"(?:if thousands.*)?set `decimal`.*", "save it without separators of thousands", str(error))
+
+
+def _is_garbled(line: str) -> bool:
+    return bool(re.search("[\0-\x08␀\ufffd]", line)) and bool(line.strip("\0␀"))
+
+
+def _counts(line: str) -> bool:
+    cells = re.split(r"[\s,;]+", line.strip(" \t,;"))
+    return len(cells) > 1 and cells == list(map(str, range(len(cells))))
 
 
 def _form(line: str) -> str:
@@ -179,12 +210,27 @@ def _layout(lines: list[str], name: str) -> tuple[Shape, int, list[int]]:
     # In "0,012" and "-0,5" the comma cannot part two whole numbers.
     if all(map(_COMMA_DECIMAL.fullmatch, sample)) and any(re.search(r"-0,|,0\d", line) for line in numeric):
         delimiters = (";",)
+    found = []
     for least in (2, 1):
-        shape = Shape.of(sample, detect(sample, None, delimiters, least), least)
-        rows = [shape.dialect.numbers(line) for line in sample if shape.fits(line, least)] if shape else []
-        if shape and len(rows) > len(sample) / 2:
-            first = next(i for i, line in enumerate(lines) if shape.fits(line, least))
-            rows = [row for row in rows if len(row) == shape.width]
-            columns = [i for i in range(shape.width) if count_numbers([row[i] for row in rows])]
-            return shape, first, [i for i in columns if i not in shape.text_columns]
-    raise ValueError(f"{name} has no rows of numbers")
+        if shape := Shape.of(sample, detect(sample, None, delimiters, least), least):
+            found.append((shape, least, [line for line in sample if shape.fits(line, least)]))
+            if len(found[-1][2]) > len(sample) / 2:
+                found = found[-1:]
+                break
+    # If few lines fit, the first that does not will be named when the rows are read.
+    shape, least, fitting = next((each for each in found if each[2]), (None, 0, []))
+    if shape is None:
+        raise ValueError(f"{name} has no rows of numbers")
+    try:
+        question_grouping(sample, shape, name)
+    except ValueError as error:
+        raise ValueError(_without_keys(error)) from None
+    first = next(i for i, line in enumerate(lines) if shape.fits(line, least))
+    # pandas heads unnamed columns with 0, 1 and so on. Below such a header, time or the index starts again.
+    if _counts(lines[first]) and re.match(r"0(\.0)?[\s,;]", "".join(lines[first + 1 : first + 2])):
+        first += 1
+    rows = [row for row in map(shape.dialect.numbers, fitting) if len(row) == shape.width]
+    columns = [i for i in range(shape.width) if count_numbers([row[i] for row in rows])]
+    if not (columns := [i for i in columns if i not in shape.text_columns]):
+        raise ValueError(f"{name} has no rows of numbers")
+    return shape, first, columns

@@ -16,7 +16,7 @@ from ..series import FEWEST, Read, Series
 from ..settings import Settings
 
 MOST_CHANNELS = 1000
-_UNIT = r"(?:y|vertical|signal)?units?(?:string|label)?|niunitdescription"
+_UNIT = r"(?:y|yaxis|vertical|signal)?units?(?:string|label)?|niunitdescription"
 _COUNTER = r"|x|n|i|no|nr|idx|index|sequence|samples?(?:number|no|index)?|points?|row|unnamed0"
 
 
@@ -68,6 +68,13 @@ def with_axes(columns: list[Series]) -> list[Series]:
     return _distinct(signals)
 
 
+def with_parameters(columns: list[Series], elsewhere: list[Settings]) -> list[Series]:
+    """A rate may be kept in a struct or a group of its own. It counts if there is only one."""
+    steps = {each.step for each in elsewhere} - {None}
+    step = steps.pop() if len(steps) == 1 else None
+    return [each if each.step else attrs.evolve(each, step=step) for each in with_axes(columns)]
+
+
 def _label(series: Series) -> str:
     return series.name.rpartition("/")[2]
 
@@ -112,7 +119,7 @@ def _described(column: Series, axis: Series | None) -> Series:
     if axis and not axis.unit:
         own = axis.settings.word(_UNIT) if not axis.lines and axis.settings is not settings else ""
         own = own if seconds_in(own) or is_frequency_unit(own) else ""
-        unit = own or settings.word(r"(?:x|horizontal|time|frequency)units?(?:string)?")
+        unit = own or settings.word(r"(?:x|xaxis|horizontal|time|frequency)units?(?:string)?")
         # A heading such as "time x 1e-6" has a unit, though we cannot tell which.
         unit = unit or (_label(axis) if hints_at_unit(_label(axis)) else "")
         axis = attrs.evolve(axis, unit=unit) if unit else axis

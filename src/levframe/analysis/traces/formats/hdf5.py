@@ -9,11 +9,10 @@ import numpy as np
 
 from ..series import FEWEST, Read, Series
 from ..settings import Settings
-from .columns import from_array, with_axes
+from .columns import from_array, with_parameters
 from .extra import library
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
-_DEEPEST = 16  # Groups may be linked in a circle.
 
 
 def recognises(path: Path, start: bytes) -> bool:
@@ -22,24 +21,29 @@ def recognises(path: Path, start: bytes) -> bool:
 
 def read(path: Path, start: bytes) -> list[Series]:
     h5py = library("h5py", path, "a MATLAB 7.3 file" if start.startswith(b"MATLAB") else "an HDF5 file")
+    found: list[Series] = []
+    parameters, seen = [], set()
+
+    def walk(group: Any, outer: Settings) -> None:
+        seen.add(group.id)  # Groups may be linked in a circle.
+        # MATLAB keeps the insides of its objects in "#subsystem#".
+        members = {name: group.get(name) for name in group if name != "#subsystem#"}
+        datasets = {name: each for name, each in members.items() if isinstance(each, h5py.Dataset) and each.size}
+        scalars = [(name, _scalar(each)) for name, each in datasets.items()]
+        settings, before = Settings.of([*_attributes(group), *scalars]).within(outer), len(found)
+        for name, member in members.items():
+            if isinstance(member, h5py.Group) and member.id not in seen:
+                walk(member, settings)
+            elif name in datasets and not _is_text(member) and member.size >= FEWEST:
+                own = Settings.of(_attributes(member)).within(settings)
+                for field in member.dtype.names or [None]:
+                    found.extend(_series(h5py, path, member, field, own))
+        if len(found) == before:
+            parameters.append(settings)
+
     with h5py.File(path, "r") as file:
-        found = list(_walk(h5py, path, file, Settings(), 0))
-    return with_axes(found)
-
-
-def _walk(h5py: Any, path: Path, group: Any, outer: Settings, depth: int) -> Iterator[Series]:
-    # MATLAB keeps the contents of cells and objects under names such as "#refs#".
-    members = {name: group.get(name) for name in group if name != "#subsystem#"}
-    datasets = {name: each for name, each in members.items() if isinstance(each, h5py.Dataset) and each.size}
-    scalars = [(name, _scalar(each)) for name, each in datasets.items()]
-    settings = Settings.of([*_attributes(group), *scalars]).within(outer)
-    for name, member in members.items():
-        if isinstance(member, h5py.Group) and depth < _DEEPEST:
-            yield from _walk(h5py, path, member, settings, depth + 1)
-        elif name in datasets and not _is_text(member) and member.size >= FEWEST:
-            own = Settings.of(_attributes(member)).within(settings)
-            for field in member.dtype.names or [None]:
-                yield from _series(h5py, path, member, field, own)
+        walk(file, Settings())
+    return with_parameters(found, parameters)
 
 
 def _attributes(member: Any) -> Iterator[tuple[str, Any]]:

@@ -13,7 +13,7 @@ import scipy.io
 
 from ..series import Read, Series, Spool, check_length, held
 from ..settings import Settings
-from .columns import from_array, with_axes
+from .columns import from_array, with_parameters
 from .numpy_files import packed
 
 LARGE = 2**22
@@ -44,7 +44,9 @@ def read(path: Path, start: bytes) -> list[Series]:
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     settings = Settings.of(_scalars(variables))
     found = [each for name, place in large.items() for each in packed(name, *place, settings)]
-    return with_axes([*found, *_arrays("", variables, Settings())])
+    structs = [each for each in variables.values() if isinstance(each, dict) and not any(_arrays("", each, settings))]
+    found += _arrays("", variables, Settings())
+    return with_parameters(found, [Settings.of(_scalars(each)) for each in structs])
 
 
 def _scalars(variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -67,6 +67,11 @@ def packed(name: str, source: Path | Spool, offset: int, header: _Header, settin
     count = math.prod(shape) // max((*shape, 1))
 
     def series(label: str, kind: np.dtype, start: int) -> list[Series]:
+        if kind.kind in "mM" and len(shape) == 1:  # Counts of a unit of time.
+            seconds = np.ones((), kind.str.replace("M", "m")) / np.timedelta64(1, "s")
+            read = stored(source, start, kind.str[0] + "i8", stride=dtype.itemsize, scale=float(seconds))
+            return [Series("time", shape[0], read, "s")]
+
         def column(along: int, place: int) -> Read:
             faster = shape[:along] if by_columns else shape[along + 1 :]
             if math.prod(faster) == 1:

@@ -70,5 +70,7 @@ def _columns(table: LongTable, beside: Settings) -> list[Series]:
         Series(name, size, read, unit, lines=lines_of, settings=settings)
         for (name, unit), read in zip(labels(table, settings), reads, strict=True)
     ]
+    if len(columns) == 1 and size > 100 and columns[0].read(0, 1)[0] == size - 1:  # The first line counts the others.
+        columns = [columns[0].part(1, size)]
     signals = with_axes(columns)
     return [part for signal in signals for part in signal.segments(segments)] if segments > 1 else signals

@@ -63,6 +63,10 @@ def settings_above(lines: list[str], delimiter: str | None, names: list[str], va
     return Settings.of(pairs, "\n".join(lines[:1000]))
 
 
+def _is_setting(text: str) -> bool:
+    return len(text) > 60 or bool(re.search(r"[:=]|[,;\t][-+]?\d|\s[-+]?\d[\d.]|(?i:[xy]\W*(?:axis\W*)?units?$)", text))
+
+
 def labels(table: LongTable, settings: Settings) -> list[tuple[str, str]]:
     """A name and a unit for each column of numbers."""
 
@@ -71,17 +75,23 @@ def labels(table: LongTable, settings: Settings) -> list[tuple[str, str]]:
 
     upper, lower = map(picked, _above(table))
     headings, units = picked(table.headings), picked(table.unit_row)
+    # Further up than the last line, words are a setting such as "x-Unit;Hz", unless they name an axis or have units.
+    pairs = [split_label(heading) for heading in headings]
+    plainly = any((unit and not is_unit(name)) or is_time_name(name) or is_frequency_name(name) for name, unit in pairs)
+    last = next((line for line in reversed(table.preamble) if line.strip(' \t,;"')), "")
+    misread = any(map(_is_setting, (headings[0], units[0]))) and not is_time_name(pairs[0][0])
+    if misread or not (plainly or any(units) or headings[0] in last):
+        headings = units = [""] * len(headings)
     if any(map(is_unit, lower)) and all(is_unit(cell) or cell.lower() in ("", "sequence") for cell in lower):
         # Above a row of units there may be names, or just the last of the settings.
         first = split_label(upper[0])[0]
         named = is_time_name(first) or is_frequency_name(first) or plain(first) in ("x", "xaxis", "source")
-        named = named or not any(looks_numeric(cell) or re.search("[:=]", cell) for cell in upper)
+        named = named or not any(looks_numeric(cell) or _is_setting(cell) for cell in upper)
         headings = upper if named else [""] * len(upper)
         units = [(as_unit(cell) if cell[:1] in "([" else cell) or "" if is_unit(cell) else "" for cell in lower]
     elif len(table.columns) == 1 and not any(headings):
-        line = next((line for line in reversed(table.preamble) if line.strip()), "")
-        heading = lower[0] if table.shape.width > 1 or "=" in line else _MARKS.sub("", line).strip(' \t,;"')
-        headings = [heading if len(heading) < 60 and not re.search(r"[:=]|[\s,;][-+]?[\d.]{2}", heading) else ""]
+        heading = lower[0] if table.shape.width > 1 else _MARKS.sub("", last).strip(' \t,;"')
+        headings = ["" if _is_setting(heading) else heading]
     # Among the settings, "Vertical Units,V,A" has a unit above each channel.
     rows = [_cells(table, line) for line in table.preamble[:1000]]
     vertical = next((row for row in rows if row and plain(row[0]) in ("verticalunits", "yunits", "yunitlabel")), [])
