@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.signal
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from levframe.analysis import fit_oscillator, psd, read_trace
@@ -117,8 +117,9 @@ def lazy(tmp_path_factory):
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(
     rows=st.slices(5000) | st.integers(-5000, 4999) | st.lists(st.integers(0, 4999), min_size=1, max_size=4),
-    columns=st.integers(-3, 2) | st.just(slice(1, None)),
+    columns=st.integers(-3, 2) | st.sampled_from([slice(1, None), [2, 0]]),
 )
+@example(rows=slice(0, 0, -1), columns=0)
 def test_any_part_of_a_lazy_trace(lazy, rows, columns):
     trace, values = lazy
     part = copy.deepcopy(trace)[rows, columns]

@@ -66,7 +66,11 @@ def test_each_unit_gives_the_same_density(header, values, hertz, saved):
         ("RBW;100;Hz\nf (Hz),x (dBm)", 10 * np.log10(100 * S / 50 / 1e-3), "into 50 Ω.*taken to be the RBW, 100 Hz"),
         ("% RBW 100.000 0 Hz\nf (Hz),x (dBV)", 10 * np.log10(100 * S), "taken to be the RBW"),
         ("Swept SA\nRBW,100\nX Axis Units,Hz\nY Axis Units,dBV\nDATA", 10 * np.log10(100 * S), "to be the RBW"),
-        ("Type,FSV,\nRBW,100,Hz\nx-Unit,Hz,\ny-Unit,dBm,\nValues,200,", 10 * np.log10(2e6 * S), "into 50 Ω"),
+        (
+            "Type,FSV,\nRBW,100,Hz\nx-Unit,Hz,\ny-Unit,dBm,\nValues,200,",
+            10 * np.log10(100 * S / 50 / 1e-3),
+            "into 50 Ω",
+        ),
         (BAND + "f (Hz),x (V)", (100 * S) ** 0.5, "taken to be rms"),
         ("f (Hz),x (dB)", 10 * np.log10(S), "scale is arbitrary"),
         ("frequency,x (V/rtHz)", S**0.5, "taken to be in Hz"),

@@ -1,5 +1,6 @@
 """Recordings as the labelled arrays that the rest of `levframe.analysis` takes."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -78,22 +79,29 @@ class _Samples(BackendArray):
         self.traces, self.shape, self.dtype = traces, (length, *traces.shape), np.dtype(float)
 
     def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+        # xarray fails on a slice that is empty and runs backwards.
+        pairs = zip(key.tuple, self.shape, strict=True)
+        key = type(key)(tuple(slice(0) if isinstance(k, slice) and not range(size)[k] else k for k, size in pairs))
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
 
     def __deepcopy__(self, memo: Any) -> "_Samples":
         return self
 
     def _read(self, keys: tuple[Any, ...]) -> np.ndarray:
-        key, traces = keys[0], self.traces[(*keys[1:], ...)]
-        rows = range(self.shape[0])[key if isinstance(key, slice) else slice(key, key + 1 or None)]
-        values = np.full((len(rows), *traces.shape), np.nan)
-        most = max(1, BLOCK // rows.step)
-        for place, trace in np.ndenumerate(traces):
-            for done in range(0, len(rows), most):
-                some = rows[done : done + most]
-                part = trace.read(some[0], some[-1] + 1)[:: rows.step]
+        """Each key is a number, a rising slice or a sorted array."""
+        key, traces = keys[0], self.traces
+        for axis in reversed(range(traces.ndim)):
+            traces = traces[(*[slice(None)] * axis, keys[axis + 1], ...)]
+        rows = range(self.shape[0])[key] if isinstance(key, slice) else np.atleast_1d(key) % self.shape[0]
+        values, done = np.full((len(rows), *traces.shape), np.nan), 0
+        while done < len(rows):
+            some = rows[done : bisect.bisect_left(rows, rows[done] + BLOCK)]
+            for place, trace in np.ndenumerate(traces):
+                block = trace.read(some[0], some[-1] + 1)  # Shorter, if this trace is.
+                part = block[:: some.step] if isinstance(some, range) else block[some[some < trace.size] - some[0]]
                 values[(slice(done, done + len(part)), *place)] = part
-        return values if isinstance(key, slice) else values[0, ...]
+            done += len(some)
+        return values if isinstance(key, slice) or np.ndim(key) else values[0, ...]
 
 
 def _traces(grid: np.ndarray, coords: dict[str, Any]) -> xr.DataArray:
