@@ -64,18 +64,20 @@ def command(
         return
     options = {} if draws is None else {"draws": draws}
     if not (is_map or output):
-        report = inspect(loaded, **options)  # type: ignore[arg-type]
+        with _as_flags():
+            report = inspect(loaded, **options)  # type: ignore[arg-type]
         print(report.json() if json else report)
         return
 
     from levframe.analysis.report import dataset, maps
+    from levframe.analysis.report.question import question_for
 
     if output:
         dataset.check_destination(output, overwrite)
     if plot:
         check_figure(plot)
     with _as_flags():
-        question = maps.question_for(loaded, quantity, against, best) if is_map else None
+        question = question_for(loaded, quantity, against, best) if is_map else None
         options = {"draws": 0} if is_map and not (json or output) else options
         report = inspect(loaded, every_point=True, **options)
         design = report.dataset()
@@ -101,7 +103,7 @@ def _as_flags() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.key not in ("quantity", "against", "best"):
+        if error.key not in ("quantity", "against", "best", "draws"):
             raise
         raise InputError(f"--{error.key}", error.problem) from None
 

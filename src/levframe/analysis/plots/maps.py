@@ -10,7 +10,8 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..report.maps import VERDICTS, DesignMap, Source, Verdict, design_map
+from ..report.maps import VERDICTS, DesignMap, Source, design_map
+from ..report.question import Verdict
 from . import style
 from .sweep import _along
 
@@ -30,8 +31,9 @@ def plot_map(
     """A quantity of the design report against one or two swept keys, with a star at the optimum.
 
     `source` is a scenario with a sweep, its file, its report or `report.dataset()`. `quantity` is named as in
-    `[[measured]]`: by default the occupation if a feedback key is drawn, and else the depth. Each point shows the worst
-    case of the keys that are not in `against`, and of the axes if none is named. Points that are not held are grey.
+    `[[measured]]`: by default the depth, or the occupation for a sweep of feedback or one that leaves the depth as it
+    is. Each point shows the worst case of the keys that are not in `against`, and of the axes if none is named. Points
+    that are not held are grey.
     """
     return drawn(design_map(source, quantity, against, best))
 
@@ -39,9 +41,8 @@ def plot_map(
 def drawn(found: DesignMap) -> Figure:
     remarks = [f"Worst of {found.worst_of}."] * bool(found.worst_of) + found.notes
     if found.warnings:
-        remarks.append(
-            f"The report warns at the optimum: {textwrap.shorten(found.warnings[0], 2 * _LINE, placeholder=' …')}"
-        )
+        first = textwrap.shorten(found.warnings[0], 2 * _LINE, placeholder=" …")
+        remarks.append(f"The report warns{' at the optimum' * bool(found.best)}: {first}")
     small_print = [line for remark in remarks for line in textwrap.wrap(remark, _LINE)]
     is_map = len(found.question.keys) == 2
     figure = style.sheet(5.2, (3.9 if is_map else 3.3) + 0.125 * len(small_print))

@@ -58,6 +58,11 @@ class PointSpectrum:
     def _detectors(self, motion: SmallMotion) -> list[Detector]:
         return [each for each in motion.detectors if each.signal == self.variable]
 
+    @property
+    def held_at(self) -> float | None:
+        """The rate in Hz at which a loop's reading is renewed, unless that is all the time."""
+        return next((each.sample_rate for _, motion in self.parts for each in self._detectors(motion)), None)
+
     def _series(self, *leading: int, fill: complex) -> np.ndarray:
         return np.full((*leading, len(self.names), 3 if self.is_motion else 1), fill)
 

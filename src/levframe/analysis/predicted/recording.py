@@ -18,6 +18,7 @@ from .point import PointSpectrum
 
 _MOST_BINS = 500_000
 _MOST_IMAGES = 20_000  # Of the band that sampling keeps.
+_WHITE_IMAGES = 200  # Only the mean over a sample ends a detector's white noise, and only as 1/f².
 _BUTTERWORTH = 1j * np.exp(1j * math.pi * (np.arange(2 * FILTER_SECTIONS) + 0.5) / (2 * FILTER_SECTIONS))  # Its poles.
 
 
@@ -42,7 +43,13 @@ class Recording:
     def _passed(self, point: PointSpectrum, frequency: Any) -> Any:
         """The complex share of an amplitude that reaches a sample. A loop's signal is a mean since the last."""
         if self.sample_rate and not point.is_motion:
-            return np.sinc(frequency / self.sample_rate) * np.exp(-1j * math.pi * frequency / self.sample_rate)
+            mean = np.sinc(frequency / self.sample_rate) * np.exp(-1j * math.pi * frequency / self.sample_rate)
+            ticks = self.sample_rate * Strobe(point.held_at or 0.0, np.ones_like).harmonic(self.sample_rate)
+            if not 0 < ticks <= _WHITE_IMAGES * self.sample_rate:
+                return mean
+            # Where both clocks divide one faster clock, the hold and the mean are sums over its ticks, not integrals.
+            band = np.sqrt(np.heaviside(np.round(0.5 - abs(frequency) / ticks, 12), 0.5))
+            return mean * band / np.sinc(np.minimum(abs(frequency) / ticks, 0.5)) ** 2
         if self.sample_rate and point.low_pass:
             return 1 / np.subtract.outer(1j * frequency / point.low_pass, _BUTTERWORTH).prod(axis=-1)
         return np.ones_like(frequency)
@@ -56,8 +63,7 @@ class Recording:
         if rate:
             if point.lines.strong.centres.max(initial=0.0) > _MOST_IMAGES * rate / 2:
                 raise InputError("sample_rate", "is too far below the motion's frequencies to tell where they alias to")
-            # A detector's noise is white, so it is the mean over a sample that ends it, and only as 1/f².
-            highest = max(highest, (10 if point.is_motion else 200) * rate)
+            highest = max(highest, (10 if point.is_motion else _WHITE_IMAGES) * rate)
             strobe = Strobe(rate, lambda each: point.from_position(each) * self._passed(point, each))
         known = resolving(point.lines, highest)
         smooth = welch_mean.interpolated(known, point.density(known, strobe))

@@ -1,6 +1,5 @@
 """A design map: one quantity of the report against one or two swept keys, and where it is best."""
 
-import enum
 import os
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -14,38 +13,22 @@ from levframe.engine.cautions import condensed
 from levframe.forecast.motion import SHALLOW
 from levframe.forecast.settling import axes_text
 from levframe.plugin import InputError
-from levframe.plugin.keys.errors import choices, under
 from levframe.scenario import Scenario, load
-from levframe.scenario.report_names import parse
-from levframe.scenario.sweep import dimensions
 
 from ..amounts import amount
 from . import gaps
 from .dataset import is_shallow
 from .design import inspect
+from .question import UNSIGNED, Question, Verdict, question_for, trends_of, verdicts_of
 from .real_loops import excess_motion
 from .report import Report
 
 Source = Scenario | Report | xr.Dataset | str | os.PathLike[str]
 
-_MORE_IS_BETTER = (
-    "depth", "frequencies", "modes", "damping", "gas_damping", "cooling_efficiency", "intensity", "drive_frequency",
-)  # fmt: skip
-_UNSIGNED = ("mathieu_q", "equilibrium")  # Their sign says only which way.
-_UNCHANGED = 0.01  # The share by which an axis may vary, and still count as untouched by the sweep.
 _TIE = 1e-6
 _MOST_TRIES = 4  # Of an optimum, which a finer look may show not to be held.
 _WORSE = 0.05
 _WIDTH = 110
-
-
-class Verdict(enum.IntEnum):
-    """From the best to the worst."""
-
-    HELD = 0
-    SHALLOW = 1
-    GAP = 2
-    UNSTABLE = 3
 
 
 VERDICTS = {
@@ -55,84 +38,9 @@ VERDICTS = {
 }
 
 
-@attrs.frozen
-class Question:
-    """What is drawn against what. `others` are the swept keys whose worst case is taken."""
-
-    name: str
-    """Of the dataset's variable."""
-    choice: dict[str, int]
-    """The particle, and any axis or mode, by place."""
-    highest: bool
-    keys: list[str]
-    others: list[str]
-
-    @classmethod
-    def of(
-        cls,
-        sizes: dict[str, int],
-        particles: Sequence[str],
-        quantity: str | None,
-        against: str | Sequence[str] | None,
-        best: str | None,
-    ) -> "Question":
-        """`sizes` are those of the sweep. This needs no report, so a mistake costs no time."""
-        if not sizes:
-            raise InputError("sweep", "a map needs one: add a [sweep], or --sweep KEY=FROM:TO:POINTS")
-        keys = [against] if isinstance(against, str) else list(against or _usual_keys(sizes))
-        for key in keys:
-            if key not in sizes:
-                raise InputError("against", f"{key!r} is not a swept key. {choices(key, sizes)}")
-        if len(keys) > 2 or len(set(keys)) < len(keys):
-            raise InputError("against", "takes one swept key, or two different ones")
-        if best not in (None, "lowest", "highest"):
-            raise InputError("best", f"{best!r} is not known. {choices(best, ('lowest', 'highest'))}")
-        if quantity is None:
-            quantity = "occupation" if any(key.startswith("feedback.") for key in keys) else "depth"
-        with under("quantity"):
-            named = parse(str(quantity), particles)
-        choice = {} if named.particle is None else {"particle": named.particle}
-        if named.item is not None:
-            choice["mode" if named.particle is None else "axis"] = named.item
-        highest = best == "highest" if best else (named.part or named.key) in _MORE_IS_BETTER
-        name = ".".join(filter(None, (named.key, named.term, named.part)))
-        return cls(name, choice, highest, keys, [key for key in sizes if key not in keys])
-
-    def values(self, design: xr.Dataset) -> xr.DataArray:
-        """On the swept keys, and on the axis or the mode if the name leaves that open."""
-        if self.name not in design:
-            family = [str(each) for each in design if str(each).startswith(f"{self.name.partition('.')[0]}.")]
-            raise InputError("quantity", f"this report has no {self.name!r}. {choices(self.name, family)}")
-        found = design[self.name]
-        if self.choice.get("mode", -1) >= found.sizes.get("mode", 0):
-            raise InputError("quantity", f"this report has {found.sizes['mode']} modes, which count from 0")
-        found = found.isel(self.choice, missing_dims="ignore")
-        return found.copy(data=abs(found.values)) if self.name in _UNSIGNED else found
-
-    def worst(self, values: xr.DataArray, dims: Sequence[Any]) -> xr.DataArray:
-        """A value that is missing is the worst of all, but for the depth along an axis, which is then infinite."""
-        for dim in sorted(dims, key=lambda dim: dim != "axis"):
-            is_infinite = dim == "axis" and self.name == "depth"
-            pick = (np.fmin if is_infinite else np.minimum) if self.highest else np.maximum
-            values = values.reduce(pick.reduce, dim, keep_attrs=True)
-        return values
-
-
-def _usual_keys(sizes: dict[str, int]) -> list[str]:
-    """The first two. Of more, the apparatus's come first: one cannot choose the particle that it catches."""
-    keys = [key for key, size in sizes.items() if size > 1] or list(sizes)[:1]
-    chosen = sorted(keys, key=lambda key: key.startswith("particles."))[:2]
-    return [key for key in keys if key in chosen]
-
-
 def design_of(scenario: Scenario) -> xr.Dataset:
     """Every point, without the comparisons that a map does not show."""
     return inspect(attrs.evolve(scenario, measured=()), every_point=True, draws=0).dataset()
-
-
-def question_for(scenario: Scenario, *asked: Any) -> Question:
-    sizes = {each.path: len(each.values) for each in dimensions(scenario)}
-    return Question.of(sizes, scenario.particle_names(), *asked)
 
 
 def design_map(
@@ -155,23 +63,19 @@ def _is_numeric(key: xr.DataArray) -> bool:
     return key.dtype.kind in "iuf"
 
 
-def _verdicts(design: xr.Dataset, over: list[str]) -> xr.DataArray:
-    found = xr.where(design["stable"] == 0, Verdict.UNSTABLE, xr.where(design["held"] == 0, Verdict.SHALLOW, 0))
-    return found.max([*over, "particle"])
-
-
 class DesignMap:
     """`values` and `verdicts` lie on the drawn keys. `best` is a place in them, or None if no point is stable."""
 
     def __init__(self, design: xr.Dataset, question: Question, scenario: Scenario | None = None) -> None:
         """With the `scenario`, doubtful loops are solved in full, and the optimum is tried between the values."""
-        self.question, keys, others = question, question.keys, question.others
+        self.question = question = question.settled(design)
+        keys, others = question.keys, question.others
         excess = excess_motion(scenario, design) if scenario else xr.ones_like(design["rms_displacement"])
         self.design = design = design.assign(excess=excess).sortby(
             [key for key in keys + others if _is_numeric(design[key])]
         )
         self._notes: list[str] = []
-        self.verdicts = _verdicts(design, others).transpose(*keys)
+        self.verdicts = verdicts_of(design, others).transpose(*keys)
         runs_away = np.isinf(design["excess"]).any([*others, "particle", "axis"])  # type: ignore[call-overload]
         self.verdicts = self.verdicts.where(~runs_away, Verdict.UNSTABLE)
         if runs_away.any():
@@ -217,10 +121,8 @@ class DesignMap:
         """Without the axes that the sweep leaves alone, which would hide the rest. The least depth always counts."""
         if "axis" not in values.dims or self.question.name == "depth":
             return values
-        rows = values.where(_verdicts(self.design, []) < Verdict.UNSTABLE).transpose("axis", ...)
-        drawn = [rows.get_axis_num(key) for key in self.question.keys]
-        high, low = (pick.reduce(rows.values, axis=tuple(drawn)).reshape(3, -1) for pick in (np.fmax, np.fmin))
-        varies, has_values = (high - low > _UNCHANGED * abs(high)).any(axis=1), np.isfinite(high).any(axis=1)
+        trends = trends_of(self.design, values, self.question.keys)
+        varies, has_values = (each.any(self.question.others).values for each in trends)
         kept = varies if varies.any() else has_values
         if kept.all() or not kept.any():
             return values
@@ -252,7 +154,7 @@ class DesignMap:
             if self.best is None or not self.held.any():
                 return
             closer = [design_of(each) for each in gaps.finer(scenario, self.at(self.best), self.question.others)]
-            if all(_verdicts(each, []).max() == Verdict.HELD for each in closer):
+            if all(verdicts_of(each, []).max() == Verdict.HELD for each in closer):
                 self._compare(closer, others)
                 return
             self.verdicts.values[self.best] = Verdict.GAP
@@ -290,7 +192,7 @@ class DesignMap:
         parts = [each["particle"].item() if several else "", name]
         parts += (str(each[dim].item()) for dim in ("axis", "mode") if dim in each.coords and each[dim].size == 1)
         label = ".".join(filter(None, parts))
-        return f"|{label}|" if name in _UNSIGNED else label
+        return f"|{label}|" if name in UNSIGNED else label
 
     @property
     def worst_of(self) -> str:
@@ -307,10 +209,8 @@ class DesignMap:
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the report at the optimum. The ones about a term that is drawn come first."""
-        if self.best is None:
-            return []
-        texts = self.design["warnings"].sel(self.at(self.best)).values.ravel().tolist()
+        """Those of the report at the optimum, or without one anywhere. The ones about a drawn term come first."""
+        texts = self.design["warnings"].sel(self.at(self.best) if self.best else {}).values.ravel().tolist()
         found = condensed((line for text in texts for line in str(text).splitlines()), 1)
         return sorted(
             found, key=lambda each: not any(key.startswith(each.partition(":")[0]) for key in self.question.keys)
@@ -383,9 +283,9 @@ class DesignMap:
     def __str__(self) -> str:
         counts = {words: int((self.verdicts == verdict).sum()) for verdict, words in VERDICTS.items()}
         lost = "".join(f", {count} {words}" for words, count in counts.items() if count)
-        lines = [f"Of {self.held.size} points, {self.held.sum()} are held{lost}"]
+        lines = [f"Points: {self.held.sum()} of {self.held.size} held{lost}"]
         if self.design["held"].isnull().any():
-            lines = [f"{self.held.size} points{lost}. The report cannot tell which are held"]
+            lines = [f"Points: {self.held.size}{lost}. The report cannot tell which are held"]
         if self.worst_of:
             lines.append(f"Each is the worst of {self.worst_of}")
         lines += "", self.headline
@@ -400,7 +300,7 @@ class DesignMap:
             ):
                 value = amount(None if np.isnan(self.values[middle]) else float(self.values[middle]), self.unit)
                 lines += f"In the middle of the points that are held: {value}", f"  at {self.words_for(middle)}"
-        for title, items in (("Notes", self.notes), ("Warnings at the optimum", self.warnings)):
+        for title, items in (("Notes", self.notes), ("Warnings" + " at the optimum" * bool(self.best), self.warnings)):
             if items:
                 lines += "", title
                 lines += (

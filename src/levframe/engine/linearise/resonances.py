@@ -14,7 +14,7 @@ from .system import TooLarge
 
 _TURN = 0.5  # The most by which the determinant's logarithm may change between neighbours.
 _MOST_POINTS = 400_000
-_FINE, _COARSE = 0.06, 0.25
+_FINE, _COARSE = 0.06, 0.15
 """Steps, as shares of the distance to a line. The trapezoid rule is then off by a sixth of their square."""
 _BACKGROUND = 0.02  # The longest step, as a share of the frequency.
 _STRONG, _FAINT = 1e-3, 1e-13  # Shares of a coordinate's variance.
