@@ -22,9 +22,11 @@ DENSITY = 2200.0
 
 
 def damping_of(radius, pressure):
-    """Epstein's rate in air."""
-    speed = math.sqrt(8 * KT / (math.pi * 28.97 * 1.66053907e-27))
-    return (8 / math.pi + 1) * pressure / (DENSITY * radius * speed)
+    """In air, by Beresnev's formula."""
+    viscosity = 18.52e-6
+    knudsen = viscosity / pressure / radius * math.sqrt(math.pi * KT / (2 * 28.97 * 1.66053907e-27))
+    slip = 0.619 / (0.619 + knudsen) * (1 + 0.31 * knudsen / (0.785 + 1.152 * knudsen + knudsen**2))
+    return 4.5 * viscosity / (DENSITY * radius**2) * slip
 
 
 def oscillator(rng, frequency, damping, rate, length):

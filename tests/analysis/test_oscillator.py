@@ -72,6 +72,78 @@ def test_the_band_stops_short_of_another_line():
         assert not fit_oscillator(x, band=(0.05, "0.3 Hz")).consistent
 
 
+def noisy(seed, frequency, damping, rate, length):
+    return oscillator(np.random.default_rng(seed), frequency / rate, damping / rate, length).values[:, 0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_low_pass_filter_ahead_of_the_samples_is_allowed_for(spring, simulate):
+    bead = {"material": "silica", "radius": "70 nm"}
+    changes = {"forces.trap.frequency": "10 kHz", "gas.pressure": "10 mbar", "run.duration": 0.5}
+    changes |= {"output.interval": "20 us", "output.low_pass": "20 kHz", "output.start": "1 ms"}
+    fit = fit_oscillator(simulate({**spring, "particles": {"bead": bead}}, changes).position.sel(axis="x"))
+    variance = 1.380649e-23 * 300 / (3.1609e-18 * (2e4 * np.pi) ** 2)
+    assert np.abs(scores(fit, 1e4, 49220, variance, 0)[:3]).max() < 3.5
+    assert fit.consistent and fit.variance_error < 0.025 * variance
+
+
+def test_a_filter_that_reaches_the_line_is_named():
+    sections = scipy.signal.butter(8, 11e3, fs=5e5, output="sos")
+    with pytest.warns(ValidityWarning, match=r"low-pass filter, which passes about [78]\d%"):
+        fit_oscillator(scipy.signal.sosfilt(sections, noisy(0, 1e4, 2e4, 5e5, 200_000))[::10], 5e4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_of_a_heavily_damped_line_only_the_corner_is_known(seed):
+    with pytest.warns(ValidityWarning, match="only its corner frequency"):
+        fit = fit_oscillator(noisy(seed, 1e4, 9e5, 1e5, 40_000), 1e5)
+    assert fit.frequency_error == fit.damping_error == np.inf
+    assert fit.frequency**2 / fit.damping == pytest.approx(1e8 / 9e5, rel=0.15)
+    assert abs(fit.variance - 1) < 3.5 * fit.variance_error < 0.2
+
+
+@pytest.mark.parametrize("length", [2**14, 2**16, 2**18])
+def test_a_tone_on_the_line_is_named_and_left_out(length):
+    tone = 0.6**0.5 * np.sin(2 * np.pi * 45.3e3 * np.arange(length) / 5e5)
+    with pytest.warns(ValidityWarning, match="a tone at 45.[23]"):
+        fit = fit_oscillator(noisy(length, 44.7e3, 11e3, 5e5, length) + tone, 5e5)
+    assert np.abs(scores(fit, 44.7e3, 11e3, 1, 0)[:3]).max() < 3.5
+    assert fit.consistent and fit.tones == pytest.approx([45.3e3], abs=30) and "tones" in str(fit)
+
+
+@pytest.mark.parametrize(("damping", "share"), [(11e3, 0.01), (6e4, 0.1)])
+def test_a_weak_line_on_the_wing_of_a_strong_one(damping, share):
+    strong, weak = (noisy(seed, each, damping, 1e6, 2**17) for seed, each in enumerate((148e3, 164e3)))
+    fit = fit_oscillator(strong + share**0.5 * weak, 1e6, near="164 kHz")
+    assert fit.consistent and np.abs(scores(fit, 164e3, damping, share, 0)).max() < 3.5
+    (other,) = fit.neighbours
+    assert np.abs(scores(other, 148e3, damping, 1, 0)).max() < 3.5
+    with pytest.warns(ValidityWarning, match="no line was found at 164 kHz"):
+        fit_oscillator(strong, 1e6, near="164 kHz")
+
+
+def test_the_unit_of_time_is_read():
+    x = noisy(0, 60e3, 2e4, 1e6, 2**14)
+    in_ms = xr.DataArray(x, {"time": ("time", 1e-3 * np.arange(x.size), {"units": "ms"})})
+    assert fit_oscillator(in_ms).frequency == pytest.approx(fit_oscillator(x, 1e6).frequency)
+    with pytest.raises(InputError, match="time: has the units 'mm'"):
+        psd(in_ms.assign_coords(time=in_ms.time.assign_attrs(units="mm")))
+
+
+@pytest.mark.filterwarnings("error")
+def test_clipping_is_noticed_and_digitising_is_not():
+    x = noisy(0, 0.06, 0.05, 1, 2**15)
+    lost = round(100 * (1 - x.clip(-1.2, 1.2).var() / x.var()))
+    with pytest.warns(ValidityWarning, match=f"clipped.* about ({lost - 1}|{lost}|{lost + 1})% of the variance"):
+        psd(x.clip(-1.2, 1.2), 1)
+    with pytest.warns(ValidityWarning) as caught:
+        fit_oscillator(np.rint(3 * x).clip(-4, 4), 1)
+    assert "clipped" in str(caught[0].message)
+    sine = np.sin(2 * np.pi * np.arange(x.size) / 40)
+    for sound in (np.rint(x), np.rint(30 * x), sine, np.rint(100 * np.sin(np.arange(x.size))), np.sign(sine)):
+        psd(sound, 1)
+
+
 def test_units_scale_out():
     x = oscillator(np.random.default_rng(3), 0.1, 0.02, 2**15, 0.1).values[:, 0]
     plain, scaled = fit_oscillator(x, 1), fit_oscillator(1e-9 * x + 1e-3, "1 MHz")

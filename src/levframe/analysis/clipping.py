@@ -34,10 +34,11 @@ class Rails:
         self.count += block.size
         self.total += float(block.sum())
         self.squares += float(block @ block)
+        block = block.astype(np.float32)  # So that values which differ only by rounding count as one.
         for end, values in zip(self.ends, (block, -block), strict=True):
             first = values.max()
             for value in {first, values.max(where=values < first, initial=-np.inf)} - {-np.inf}:
-                end[value] = end.get(value, 0) + int(np.count_nonzero(values == value))
+                end[float(value)] = end.get(float(value), 0) + int(np.count_nonzero(values == value))
             for value in sorted(end)[:-2]:
                 del end[value]
 
@@ -49,6 +50,8 @@ class Rails:
         spread = math.sqrt(max(self.squares / self.count - mean * mean, 0))
         shares = []
         for end, sign in zip(self.ends, (1, -1), strict=True):
+            if len(end) < 2:
+                return [0.0, 0.0]
             (_, beside), (rail, piled) = sorted(end.items())
             # Noise thins out towards its extremes. A sine wave piles up at √2 of its rms, but less than threefold.
             clipped = piled > 3 * beside or (piled > 0.7 * beside and rail - sign * mean > 1.5 * spread)

@@ -14,6 +14,7 @@ from levframe.plugin import InputError, ValidityWarning
 from .amounts import amount
 from .clipping import warn_of_clipping
 from .lines.fit import CHANCE, Fit
+from .lines.periodogram import Periodogram
 from .lines.search import shows_inertia
 from .lines.single import FEWEST_BINS, band_of, fit_one
 from .lines.welch import as_data
@@ -83,13 +84,14 @@ def fit_oscillator(
     `band` is by default as wide as the model holds, so it stops short of distant lines. Close ones are
     fitted too, and tones are left out.
     """
+    signal = None
     if not (isinstance(data, xr.DataArray) and "frequency" in data.dims):
         signal = Signal.of(data, sample_rate)
         _check_single(signal.frame)
         signal = signal.survivors()
         warn_of_clipping(signal)
         data = welch([signal], segment_length(signal, longest=LONGEST_SEGMENT))
-    fit, doubts = fit_spectrum(data, near, band)
+    fit, doubts = fit_spectrum(data, near, band, signal)
     for doubt in doubts:
         warnings.warn(doubt, ValidityWarning, stacklevel=2)
     return fit
@@ -101,11 +103,15 @@ def _check_single(frame: xr.DataArray) -> None:
 
 
 def fit_spectrum(
-    spectrum: xr.DataArray, near: float | str | None = None, band: tuple[float | str, float | str] | None = None
+    spectrum: xr.DataArray,
+    near: float | str | None = None,
+    band: tuple[float | str, float | str] | None = None,
+    signal: Signal | None = None,
 ) -> tuple[OscillatorFit, list[str]]:
-    """The fit, and the reasons to doubt it."""
+    """The fit, and the reasons to doubt it. With the `signal` behind the spectrum, weaker tones are found."""
     _check_single(spectrum)
     data, scale = as_data(spectrum, "data")
+    data = attrs.evolve(data, periodogram=signal and Periodogram.of(signal, scale))
     spectrum = spectrum.squeeze()
     rate = float(spectrum["sample_rate"])
     width = data.shape.omegas[1] * rate / math.tau
@@ -132,7 +138,9 @@ def _described(fit: Fit, index: int, scale: float, spectrum: xr.DataArray, curve
     frequency, damping, variance = line.omega * rate / math.tau, line.gamma * rate, line.variance * scale * rate
     errors = fit.errors(index).tolist()
     if not shows_inertia(fit, index):
-        errors[:2] = math.inf, math.inf
+        gamma, area = fit.places(index)[1:3]
+        shared = fit.covariance[gamma, area] ** 2 / fit.covariance[gamma, gamma]
+        errors = [math.inf, math.inf, math.sqrt(abs(errors[2] ** 2 - shared))]
     floor, floor_error = fit.floor_near(line.seen_at)
     return OscillatorFit(
         frequency=frequency,

@@ -12,6 +12,7 @@ from levframe.plugin import InputError
 
 from ..clipping import Rails
 from ..lines.fit import Data
+from ..lines.periodogram import Periodogram
 from ..lines.shape import ReadyMade
 from ..lines.welch import as_data
 from ..signal import Signal
@@ -39,6 +40,8 @@ class Channel:
     hum: list[float] = attrs.field(factory=list)
     """In Hz. Only what the bins are too coarse to show."""
     clipping: str | None = None
+    bandwidth: float = 0.0
+    """In Hz, if an instrument states it."""
 
     def hertz(self, place: float) -> float:
         return self.data.shape.omega(place) * self.rate / math.tau
@@ -46,7 +49,7 @@ class Channel:
 
 def channel_of(source: Source, longest: int) -> Channel:
     """`longest` is the most samples that a segment may have."""
-    key = source.files[0] if source.files else "trace"
+    key = source.files[0] or "trace"
     records: list[Any] = source.records
     if isinstance(records[0], Spectrum):
         return _ready_made(source, records, key)
@@ -56,9 +59,12 @@ def channel_of(source: Source, longest: int) -> Channel:
         return Channel(source.name, source.unit, data, float(spectrum["sample_rate"]), scale)
     shortest = min(records, key=lambda record: record.length)
     if shortest.length < _FEWEST_SAMPLES:
-        key = source.files[records.index(shortest)] if len(source.files) == len(records) else key
+        key = source.files[records.index(shortest)] or key
         raise InputError(key, f"has {shortest.length} samples, and a calibration needs at least {_FEWEST_SAMPLES}")
-    length, rails = segment_length(shortest, longest=longest), Rails()
+    # Many records give the averages that one must get from short segments.
+    many = sum(record.frame.size for record in records) >= _PARTS and shortest.length >= 2 * _FEWEST_SAMPLES
+    length = segment_length(attrs.evolve(shortest, length=shortest.length * (2 if many else 1)), longest=longest)
+    rails = Rails()
     stretches = [each for record in records for each in _stretches(record, length, _PARTS // len(records), rails)]
     groups: dict[int, xr.DataArray] = {}
     for index, stretch in enumerate(stretches):
@@ -71,6 +77,8 @@ def channel_of(source: Source, longest: int) -> Channel:
     # Consecutive stretches of one record are not independent records.
     whole["records"] = max(round(int(whole["records"]) * len(records) / len(stretches)), 1)
     data, scale = as_data(whole, key)
+    if len(records) == 1:
+        data = attrs.evolve(data, periodogram=Periodogram.of(shortest, scale))
     parts = [(each.values / scale, float(each["averages"] / whole["averages"])) for each in groups.values()]
     rate = 1 / shortest.interval
     hum = find_hum(max(records, key=lambda record: record.length), rate / length)
@@ -119,4 +127,5 @@ def _ready_made(source: Source, spectra: list[Spectrum], key: str) -> Channel:
         raise InputError(key, "must be a power spectral density, with nothing subtracted from it")
     rate, scale = 2.001 * frequency[-1], float(density.max())
     shape = ReadyMade.of(math.tau * frequency / rate, density)
-    return Channel(source.name, source.unit, Data(shape, density / scale, 1, frequency.size - 1), rate, scale)
+    data = Data(shape, density / scale, 1, frequency.size - 1)
+    return Channel(source.name, source.unit, data, rate, scale, bandwidth=spectra[0].bandwidth or 0.0)

@@ -31,6 +31,9 @@ class Names:
     def __call__(self, argument: str) -> str:
         return f"--{argument.replace('_', '-')}" if self.flags else argument
 
+    def mention(self, argument: str) -> str:
+        return self(argument) if self.flags else f"`{argument}`"
+
 
 @attrs.frozen
 class Conditions:

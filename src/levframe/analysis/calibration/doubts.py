@@ -62,28 +62,36 @@ def _too_low(modes: list[Feature], found: Estimate) -> Iterator[str]:
         )
     focus = tweezer.depth([each.frequency for each in lines], found.mass.value, found.conditions.thermal_energy)
     warming = tweezer.warming(found.conditions.bead(found.radius.value), gas, focus) if focus else 0.0
-    if _UNKNOWN_ABSORPTION * warming > 0.1:
+    if _UNKNOWN_ABSORPTION * warming > 0.1 and not any(mode.drive for mode in modes):
         yield (
-            f"the pressure may be too low to cool the particle. In a tweezer, the material's own absorption would make "
+            "the pressure may be too low to cool the particle. In a tweezer, the material's absorption would make "
             f"its motion about {warming:.0%} hotter than the gas, and impurities can do {_UNKNOWN_ABSORPTION} times "
             "that. The metres per unit would be too low by half as much. Compare with a higher pressure"
         )
 
 
 def _finest(line: Sighting) -> float:
-    """The least damping that can be trusted, in samples. An unknown window widens a line by some of its own width."""
+    """The least damping that can be trusted, in samples. An unknown window adds to a line's width."""
     shape = line.fit.data.shape
-    return shape.step(line.fit.lines[line.index].seen_at) * (0.1 if shape.from_samples else 3 * shape.neighbours.sum())
+    step = shape.step(line.fit.lines[line.index].seen_at)
+    if shape.from_samples:
+        return step / 10
+    return 3 * max(step * shape.neighbours.sum(), math.tau * line.channel.bandwidth / line.channel.rate)
 
 
 def _too_high(modes: list[Feature], found: Estimate) -> Iterator[str]:
     lines, gas = [mode.best for mode in modes], found.conditions.gas
-    heavy = [each for each in lines if each.width > each.frequency]
+    heavy = [each for each in lines if each.damping > math.tau * each.frequency]
     if heavy:
         wanted = gas.pressure * min(each.frequency / each.width for each in heavy) / 5
         yield (
-            f"the pressure is too high: there is no clear peak for {_listed(heavy)}, so modes, noise and the detector's "
-            f"response can be taken for one another. Calibrate at {amount(wanted, 'Pa', 1)} or less"
+            f"the pressure is too high: there is no clear peak for {_listed(heavy)}, so modes, noise and the "
+            f"detector's response may be confused. Calibrate at {amount(wanted, 'Pa', 1)} or less"
+        )
+    elif len(lines) == MODES - 1 and lines[0].channel is lines[1].channel and _is_wide(lines[1]):
+        yield (
+            f"the pressure may be too high: {_listed(lines[1:])} is wide enough to hold both radial modes, which would "
+            f"make the radius too small. Lower it, or give {found.conditions.name.mention('lines')} 3"
         )
     knudsen = gas.knudsen(found.radius.value)
     if knudsen < 1:
@@ -93,15 +101,20 @@ def _too_high(modes: list[Feature], found: Estimate) -> Iterator[str]:
         )
 
 
+def _is_wide(line: Sighting) -> bool:
+    """A lens splits the radial modes by about a seventh."""
+    return line.width > line.frequency / 7
+
+
 def _of_the_lines(features: list[Feature], found: Estimate) -> Iterator[str]:
     modes, name = modes_of(features), found.conditions.name
     lines = [mode.best for mode in modes]
     if found.unequal:
         rates = ", ".join(f"{each.damping:.3g}" for each in lines)
         yield (
-            f"the lines have unequal widths, Γ = {rates}/s, which the gas does not give a sphere. The narrowest is used, "
-            "and their spread is in the errors. The pressure may be too low, feedback on, two modes in one line, or "
-            "the particle not round"
+            f"the lines have unequal widths, Γ = {rates}/s, which the gas does not give a sphere. The narrowest is "
+            "used, and their spread is in the errors. The pressure may be too low, feedback on, two modes in "
+            "one line, or the particle not round"
         )
     misfits = [each for each in lines if each.fit.departure(_core(each), TOLERANCE)[0] < CHANCE]
     if misfits:
@@ -112,13 +125,13 @@ def _of_the_lines(features: list[Feature], found: Estimate) -> Iterator[str]:
     if len(modes) > MODES:
         yield (
             f"{len(modes)} lines look like modes, and a sphere has {MODES}. There may be librations, or a second "
-            f"particle: choose with {name('lines')} and {name('near')}"
+            f"particle: choose with {name.mention('lines')} and {name.mention('near')}"
         )
     unlike = [each.best for each in features if each.origin in (TOO_NARROW, TOO_WIDE) and each.best.contrast > 3]
     if unlike and len(modes) < MODES:
         yield (
             f"the width of {_listed(unlike)} is far from that of {_listed(lines)}, from which the radius comes. If that "
-            f"is the wrong choice, give {name('near')}"
+            f"is the wrong choice, give {name.mention('near')}"
         )
     if strong := [mode.best for mode in modes if mathieu_q(mode) > 0.6]:
         yield f"q is over 0.6 for {_listed(strong)}, so its metres per unit may be off by 10% or more. Lower the drive"
@@ -153,8 +166,8 @@ def _drift(lines: list[Sighting]) -> Iterator[str]:
             fading[line] = spread
     if moving:
         yield (
-            f"the frequency of {_listed(list(moving))} drifts, by up to {max(moving.values()):.2g} linewidths rms. That "
-            "widens a line, and makes the radius too small. Use a shorter record, or one file"
+            f"the frequency of {_listed(list(moving))} drifts, by up to {max(moving.values()):.2g} linewidths rms. "
+            "That widens a line, and can make the radius too small. Use a shorter record, or one file"
         )
     if fading:
         yield (

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..amounts import amount
 from ..lines.fit import Fit
+from ..lines.line import WIDENING
 from .channel import Channel
 from .survey import is_near
 
@@ -36,7 +37,9 @@ class Sighting:
 
     @property
     def width(self) -> float:
-        return self.damping / math.tau
+        """In Hz, and roughly as it looks."""
+        broadening = max(self.fit.lines[self.index].broadening or 0, 0)
+        return self.damping * math.sqrt(1 + 2 * WIDENING * broadening) / math.tau
 
     @property
     def variance(self) -> float:
@@ -101,7 +104,7 @@ def identify(
         count = len(modes_of(features))
         if most is not None and count > most:
             feature.origin = f"not among the {most} clearest" if most > 1 else "not the clearest"
-        elif most is None and count > MODES and feature not in named and _is_doubtful(feature, modes_of(features)):
+        elif most is None and feature not in named and _is_doubtful(feature, modes_of(features)):
             feature.origin = "weak, or of another width than the modes"
     return features
 
@@ -162,15 +165,22 @@ def _mark_sidebands(features: list[Feature], tones: Sequence[float], named: list
     """A Paul trap's drive Ω gives each mode weak copies at nΩ ± f. A pair shows Ω, and so may a tone."""
 
     def copies(mode: Feature) -> list[Feature]:
-        return [each for each in modes_of(features) if each not in named and each.share_of(mode) < _STRONGEST_SIDEBAND]
+        weak = (each for each in modes_of(features) if each.share_of(mode) < _STRONGEST_SIDEBAND)
+        return [each for each in weak if each not in named and _excess_width(each, mode) < 0.25]
+
+    def is_line(frequency: float) -> bool:
+        """Lines on both sides of another line are sums and differences."""
+        wide = (each for each in features if each.origin != TOO_NARROW)
+        return any(abs(each.frequency - frequency) < each.best.width / 2 for each in wide)
 
     drives = []
     for mode in modes_of(features):
         for lower, upper in itertools.combinations(copies(mode), 2):
             miss = abs(upper.frequency - lower.frequency - 2 * mode.frequency)
             alike = 0.02 < upper.share_of(lower) < 2 and lower.frequency > mode.frequency
-            if alike and miss < _slack([lower.best, upper.best, mode.best, mode.best], 0.05):
-                drives.append(((lower.frequency + upper.frequency) / 2, lower.best))
+            drive = (lower.frequency + upper.frequency) / 2
+            if alike and miss < _slack([lower.best, upper.best, mode.best, mode.best], 0.05) and not is_line(drive):
+                drives.append((drive, lower.best))
     # One line that lies f from a tone may do so by chance, so that counts only if there are too many modes.
     known = sorted(drives, key=lambda each: each[0])[:1]
     trials = known or [(tone, None) for tone in tones if len(modes_of(features)) > MODES]
@@ -214,7 +224,7 @@ def _combination(feature: Feature, modes: list[Feature]) -> str:
     others = sorted((each for each in modes if each is not feature), key=lambda each: -each.best.contrast)[:MODES]
     for frequency, parents, text in _products(sorted(others, key=lambda each: each.frequency)):
         if abs(_seen(frequency, feature) - feature.frequency) > _slack(
-            [each.best for each in (feature, *parents)], 0.25
+            [each.best for each in (feature, *parents)], 0.5
         ):
             continue
         wider = feature.best.damping / np.mean([each.best.damping for each in parents])
@@ -228,5 +238,8 @@ def _combination(feature: Feature, modes: list[Feature]) -> str:
 
 
 def _is_doubtful(feature: Feature, modes: list[Feature]) -> bool:
+    """Among too many modes, either sign will do."""
     clearest = max(modes, key=lambda each: each.best.contrast)
-    return feature.best.errors[1] > 0.3 or feature.best.contrast < 1 or abs(_excess_width(feature, clearest)) > 0.4
+    weak = feature.best.errors[1] > 0.2 or feature.best.contrast < 1
+    unlike = abs(_excess_width(feature, clearest)) > 0.4
+    return feature is not clearest and ((weak or unlike) if len(modes) > MODES else (weak and unlike))

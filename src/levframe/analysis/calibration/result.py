@@ -115,7 +115,7 @@ class Calibration(Mapping[str, Any]):
             shape = [with_error(line[key], line[f"{key}_error"], unit) for key, unit in _SHAPE.items()]
             for each in mode.sightings:
                 gain = self._found.gains[each]
-                scale, unit = unit_for(gain.value, "m")
+                scale, unit = (1.0, "m") if each.channel.unit == "m" else unit_for(gain.value, "m")
                 text = with_error(gain.value / scale, gain.value * gain.relative / scale, "")
                 text += f" {unit}/{each.channel.unit or 'unit'} (fit {_percent(gain.statistical)})"
                 rows.append((shape[0], shape[1], each.channel.name, text))

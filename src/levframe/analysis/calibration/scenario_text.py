@@ -23,7 +23,7 @@ def scenario_text(found: Estimate, modes: list[Feature], files: list[str], warni
     duration = min(_DECAYS / slowest_decay, _MOST_PERIODS / fastest)
     source = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3) or "a trace"
     lines = _comment(
-        f"From levframe calibrate, on {source}. It assumes a sphere at the gas's temperature, which the gas alone damps."
+        f"From levframe calibrate, on {source}. It assumes a sphere at the gas's temperature, damped by the gas alone."
     )
     for warning in warnings:
         lines += _comment(f"Warning: {warning}.")

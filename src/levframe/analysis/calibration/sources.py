@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -29,6 +30,7 @@ class Source:
     unit: str
     records: list[Record]
     files: list[str]
+    """Of each record. Empty for an array."""
 
 
 @attrs.frozen
@@ -41,23 +43,35 @@ class _Samples:
 
 def sources(trace: Any, sample_rate: Any, channel: Any, name: Names) -> list[Source]:
     several = isinstance(trace, list | tuple) and not any(isinstance(each, int | float) for each in trace[:1])
-    found: dict[str, Source] = {}
-    for item in trace if several else [trace]:
-        if isinstance(item, str | os.PathLike) and os.fspath(item).rstrip("/").endswith(".zarr"):
-            raise InputError(os.fspath(item), "is a store: in Python, give calibrate levframe.open(...).position")
-        if isinstance(item, str | os.PathLike):
-            opened = open_recordings(item, sample_rate=sample_rate, channel=channel, flags=name.flags)
-            entries = [(each.channel, each.unit, _record(each), [each.file]) for each in opened]
-        else:
-            entries = [(*each, []) for each in _in_memory(item, sample_rate, channel)]
-        for label, unit, record, files in entries:
-            source = found.setdefault(label, Source(label, unit, [], []))
-            source.records.append(record)
-            source.files.extend(files)
-            _check_alike(source, unit, files[0] if files else "trace")
-    if not found:
+    items = list(trace) if several else [trace]
+    paths = [Path(each) for each in items if isinstance(each, str | os.PathLike)]
+    for index, path in enumerate(paths):
+        if path.suffix == ".zarr":
+            raise InputError(str(path), "is a store: in Python, give calibrate levframe.open(...).position")
+        if path.resolve() in {each.resolve() for each in paths[:index] if each.name == path.name}:
+            raise InputError(str(path), "is given twice, which would make the errors too small")
+    opened = open_recordings(paths, sample_rate=sample_rate, channel=channel, flags=name.flags) if paths else []
+    entries = [(each.channel, each.unit, _record(each), each.file) for each in opened]
+    for item in items:
+        if not isinstance(item, str | os.PathLike):
+            entries += [(*each, "") for part in _files(item) for each in _in_memory(part, sample_rate, channel)]
+    if not entries:
         raise InputError("trace", "is empty")
+    found: dict[str, Source] = {}
+    for label, unit, record, file in entries:
+        source = found.setdefault(label, Source(label, unit, [], []))
+        source.records.append(record)
+        source.files.append(file)
+        _check_alike(source, unit, file or "trace")
     return list(found.values())
+
+
+def _files(data: Any) -> list[Any]:
+    """Each file and trigger of what `read_trace` gave."""
+    dims = [dim for dim in ("file", "segment") if isinstance(data, xr.DataArray) and dim in data.dims]
+    if not dims:
+        return [data]
+    return [data.isel(dict(zip(dims, place, strict=True))) for place in np.ndindex(*(data.sizes[dim] for dim in dims))]
 
 
 def _record(recording: Trace | Spectrum) -> Record:
@@ -70,8 +84,6 @@ def _check_alike(source: Source, unit: str, key: str) -> None:
     first, last = source.records[0], source.records[-1]
     if len(source.records) == 1:
         return
-    if source.files.count(key) > 1:
-        raise InputError(key, "is given twice, which would make the errors too small")
     if unit != source.unit or type(first) is not type(last):
         raise InputError(key, "cannot be averaged with the first, which is of another kind or unit")
     if isinstance(first, Signal) and isinstance(last, Signal):

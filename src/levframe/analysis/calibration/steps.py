@@ -27,7 +27,7 @@ from .survey import masked, one_more, survey
 
 _FINEST_SEGMENT = 2**21  # For lines that the usual length does not resolve.
 _NEGLIGIBLE = 1e-3  # A broadening that adds under 1 % to the width.
-_ROUGH = 1.5  # How far a real tweezer's broadening may be from the typical one's.
+_ROUGH = 2.5  # The prior's width over the estimate. A lens of NA 0.8 broadens up to twice as much as that.
 
 
 @attrs.frozen(eq=False)
@@ -61,9 +61,9 @@ def calibrated(trace: Any, given: dict[str, Any], name: Names) -> Calibration:
     if count is not None and (isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1):
         raise InputError(name("lines"), f"must be a whole number, at least 1; got {count!r}")
     if count is not None and count < len(near):
-        raise InputError(name("lines"), f"is {count}, but {name('near')} names {len(near)} lines")
+        raise InputError(name("lines"), f"is {count}, but {name.mention('near')} names {len(near)} lines")
     opened = sources(trace, given["sample_rate"], given["channel"], name)
-    files = list(dict.fromkeys(file for source in opened for file in source.files))
+    files = list(dict.fromkeys(file for source in opened for file in source.files if file))
     with np.errstate(all="ignore"):
         channels = [_surveyed(source, near) for source in opened]
         tones = _distinct(channels)
@@ -122,7 +122,7 @@ def _enough(
         features = identify([sighting for each in channels for sighting in each.sightings], tones, near, count)
         if not left or len(modes_of(features)) >= (count or 0):
             break
-        trials = {index: more for index, each in enumerate(channels) if each.fit and (more := one_more(each.fit, []))}
+        trials = {index: more for index, each in enumerate(channels) if each.fit and (more := one_more(each.fit))}
         if not trials:
             break
         index = max(trials, key=lambda index: trials[index][1])
@@ -135,7 +135,9 @@ def _check_inertia(features: list[Feature], conditions: Conditions) -> None:
     modes = modes_of(features)
     for mode in modes:
         if not shows_inertia(mode.best.fit, mode.best.index):
-            mode.origin = f"overdamped, with a corner at {amount(mode.frequency**2 / mode.best.width, 'Hz', 3)}"
+            mode.origin = (
+                f"overdamped, with a corner at {amount(math.tau * mode.frequency**2 / mode.best.damping, 'Hz', 3)}"
+            )
     if not modes_of(features):
         problem = f"is too high: the spectrum is {modes[0].origin}, from which the damping cannot be told"
         raise InputError(conditions.name("pressure"), f"{problem}. Lower it until the lines show as peaks")
@@ -148,17 +150,17 @@ def _allowing_for_a_tweezer(
     modes = modes_of(features)
     first = estimate(modes, conditions)
     focus = tweezer.depth([mode.frequency for mode in modes], first.mass.value, conditions.thermal_energy)
-    if focus is None:
+    if focus is None or any(mode.drive for mode in modes):
         return channels, features
     refitted = []
     for each in channels:
         if each.fit is not None:
-            lines, spreads = list(each.fit.lines), [math.inf] * len(each.fit.lines)
+            lines, spreads = list(each.fit.lines), [0.0] * len(each.fit.lines)
             for sighting in (one for mode in modes for one in mode.sightings if one.channel is each.channel):
                 expected = tweezer.broadening(sighting.frequency, first.damping.value, focus)
                 line = lines[sighting.index]
-                if line.broadening is None and expected > _NEGLIGIBLE:
-                    lines[sighting.index], spreads[sighting.index] = broadened(line, each.data), _ROUGH * expected
+                if expected > _NEGLIGIBLE and (freed := broadened(line, each.data)) != line:
+                    lines[sighting.index], spreads[sighting.index] = freed, _ROUGH * expected
             model = attrs.evolve(each.fit.model, lines=tuple(lines), expected_broadening=tuple(spreads))
             each = attrs.evolve(each, fit=fit_lines(each.fit.data, model, each.fit.bands))
         refitted.append(each)

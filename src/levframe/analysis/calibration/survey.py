@@ -62,9 +62,12 @@ def is_near(centre: float, width: float, hint: float) -> bool:
     return abs(centre - hint) < max(0.03 * hint, width / 2)
 
 
-def one_more(fit: Fit, near: Sequence[float]) -> tuple[Fit, float] | None:
+def one_more(fit: Fit) -> tuple[Fit, float] | None:
     """The fit with the likeliest further line, and its gain in χ², if the data give it any support."""
-    search = _search(near)
+    search = _search([])
+    # What was taken for anharmonicity may be the missing line.
+    harmonic = [attrs.evolve(line, broadening=None) for line in fit.lines]
+    fit = fit_lines(fit.data, fit.model.with_lines(harmonic), fit.bands)
     models = [split(fit, index) for index in range(len(fit.lines))]
     models.append(with_line_at(fit, fit.data.shape.omega(fit.departure()[1])))
     trial, gain = max((search.tried(fit, model) for model in models), key=lambda found: found[1])

@@ -11,12 +11,14 @@ import scipy.optimize
 import scipy.special
 
 from .line import Line, LowPass
+from .periodogram import Periodogram
 from .shape import Shape
 
 CHANCE = 1e-4
 """A departure from the model that is rarer than this counts as real."""
 _ROUNDING = 1e-11  # Below this share of the peak, the model's transform has too few digits.
 _LOOSE = 10.0  # A parameter's logarithm is held to about this of its start, so that none runs off to infinity.
+_TOGETHER = 0.95  # The correlation of the broadenings: one depth of the trap sets them all, to about 30 %.
 Bands = tuple[tuple[int, int], ...]
 """Ranges of bins, ascending and apart. Each has a floor of its own."""
 
@@ -39,6 +41,7 @@ class Data:
     low: int
     high: int
     tones: tuple[Tone, ...] = ()
+    periodogram: Periodogram | None = None
 
     @functools.cached_property
     def usable(self) -> np.ndarray:
@@ -65,7 +68,7 @@ class Model:
     degree: int = 0
     low_pass: LowPass | None = None
     expected_broadening: tuple[float, ...] = ()
-    """If given, the standard deviation of a prior about 0 on each line's broadening."""
+    """The size that each line's may have, for a prior about 0 under which they go together. 0 leaves one free."""
 
     def with_lines(self, lines: Sequence[Line]) -> "Model":
         return attrs.evolve(self, lines=tuple(lines))
@@ -135,12 +138,14 @@ class _Parameters:
         return curve, slopes
 
     def prior(self, size: int) -> np.ndarray:
-        """One over each parameter's variance about 0, before the data."""
-        precision = np.zeros(size)
-        for first, line, spread in zip(self.firsts, self.model.lines, self.model.expected_broadening, strict=False):
-            if line.broadening is not None:
-                precision[first + 3] = spread**-2
-        return precision
+        """Times the values, this gives numbers that are independent and standard normal before the data."""
+        whitening = np.zeros((size, size))
+        held = [index for index, expected in enumerate(self.model.expected_broadening) if expected]
+        if held:
+            places, sizes = self.firsts[held] + 3, np.array(self.model.expected_broadening)[held]
+            correlations = _TOGETHER + (1 - _TOGETHER) * np.eye(len(held))
+            whitening[np.ix_(places, places)] = np.linalg.inv(np.linalg.cholesky(correlations)) / sizes
+        return whitening
 
 
 def _polynomials(omegas: np.ndarray, degree: int) -> np.ndarray:
@@ -148,8 +153,8 @@ def _polynomials(omegas: np.ndarray, degree: int) -> np.ndarray:
     return np.polynomial.legendre.legvander(2 * (inverse - inverse[-1]) / (np.ptp(inverse) or 1) - 1, degree)
 
 
-def fit_lines(data: Data, model: Model, bands: Bands, held: int | None = None) -> "Fit":
-    """The likeliest model near this one. `held` is a line whose damping is not to change.
+def fit_lines(data: Data, model: Model, bands: Bands, held: int | None = None, rough: bool = False) -> "Fit":
+    """The likeliest model near this one. `held` is a line whose damping is not to change; `rough` is for a trial.
 
     The squares of the signed deviances sum to minus twice the log-likelihood, so this is a problem of least squares.
     """
@@ -158,10 +163,10 @@ def fit_lines(data: Data, model: Model, bands: Bands, held: int | None = None) -
     if held is not None:
         steps[parameters.firsts[held] + 1] = 0
     seen, root = data.density[parameters.bins] + _ROUNDING, math.sqrt(data.shape.weight)
-    prior = np.sqrt(parameters.prior(start.size) / data.shape.weight)
-    loose = np.where(np.arange(start.size) < parameters.floors.start, 1 / (_LOOSE * root), 0) * (prior == 0)
+    prior = parameters.prior(start.size) / root
+    loose = np.where(np.arange(start.size) < parameters.floors.start, 1 / (_LOOSE * root), 0) * ~prior.any(axis=0)
     jacobian = np.zeros((seen.size + start.size, start.size))
-    jacobian[seen.size :] = np.diag((prior + loose) * steps)
+    jacobian[seen.size :] = (prior + np.diag(loose)) * steps
 
     def residuals(moves: np.ndarray) -> np.ndarray:
         values = start + moves * steps
@@ -178,13 +183,14 @@ def fit_lines(data: Data, model: Model, bands: Bands, held: int | None = None) -
         deviance = np.copysign(np.sqrt(2 * np.maximum(excess - np.log(seen / curve), 0)), excess)
         rate = np.where(abs(excess) > 1e-5, excess / deviance, 1)
         jacobian[: seen.size] = slopes * (-rate / curve)[:, None] * steps
-        return np.concatenate([deviance, prior * values + loose * (values - start)])
+        return np.concatenate([deviance, prior @ values + loose * (values - start)])
 
     with np.errstate(all="ignore"):
         if not np.isfinite(residuals(0 * start)).all():
             return Fit(data, bands, parameters, start, math.inf)
         # The optimiser asks for the Jacobian only where it has just taken the residuals.
-        options = {"ftol": 1e-3 / seen.size, "xtol": 1e-9, "gtol": None, "max_nfev": 80}
+        settled, most = (0.2, 25) if rough else (1e-3, 80)
+        options = {"ftol": settled / seen.size, "xtol": 1e-9, "gtol": None, "max_nfev": most}
         found = scipy.optimize.least_squares(residuals, 0 * start, lambda _: jacobian.copy(), **options)
     return Fit(data, bands, parameters, start + found.x * steps, 2 * found.cost * data.shape.weight)
 
@@ -246,7 +252,8 @@ class Fit:
         norms = np.linalg.norm(slopes, axis=0) + 1e-150
         slopes = slopes / norms
         weight = self.data.shape.weight
-        prior = np.diag(self._parameters.prior(norms.size) / norms**2) / weight
+        whitening = self._parameters.prior(norms.size) / norms
+        prior = whitening.T @ whitening / weight
         inverse = np.linalg.inv(slopes.T @ slopes + prior + 1e-13 * np.eye(norms.size))
         vectors = np.column_stack([slopes * (1 - _ROUNDING / curve)[:, None], np.ones(curve.size)])
         scatter = self.data.shape.scatter(self.lines, curve, self.bins, vectors)

@@ -46,18 +46,26 @@ def find_peaks(density: np.ndarray, shape: Shape, low: int, high: int) -> list[P
             start = low + tops[index] * size
             top = start + int(density[start : start + size].argmax())
             if not any(abs(top - each.centre) < 2 * each.half_width + 2 * size for each in found):
-                base = blocks[tops[index]] * math.exp(-found_with["prominences"][index])
-                found.append(measure(density[:high], top, base, low, max(2, size // 2)))
+                valleys = [found_with[side][index] for side in ("left_bases", "right_bases")]
+                base = max(_level(blocks, tops[index], valley) for valley in valleys)
+                room = min(abs(valley - tops[index]) for valley in valleys)
+                found.append(measure(density[:high], top, base, low, max(2, size // 2), room * size / 2))
         size *= 2
     return sorted(found, key=lambda peak: -peak.area)
 
 
-def measure(density: np.ndarray, top: int, base: float, low: int, reach: int = 2) -> Peak:
+def _level(blocks: np.ndarray, top: int, valley: int) -> float:
+    """What a peak stands on, to one side. The valley itself is too low, as it is the lowest of many."""
+    ends = sorted([valley, valley + int((top - valley) / 2)])
+    return float(np.median(blocks[ends[0] : ends[1] + 1]))
+
+
+def measure(density: np.ndarray, top: int, base: float, low: int, reach: int = 2, widest: float = math.inf) -> Peak:
     """Widen a window until it holds twice what its flanks do, which for a Lorentzian is at 1.3 half widths."""
     while True:
         bins = np.arange(max(top - reach, low), min(top + reach + 1, density.size))
         inner = np.maximum(density[bins] - base, 1e-9 * density[top])
         wider = np.sum(density[max(top - 3 * reach, low) : top + 3 * reach + 1] - base)
-        if 1.5 * inner.sum() >= wider:
-            return Peak(float(bins @ inner / inner.sum()), reach / 1.3, float(max(wider, inner.sum())), base)
+        if 1.5 * inner.sum() >= wider or reach >= widest:
+            return Peak(float(bins @ inner / inner.sum()), reach / 1.3, 1.6 * float(inner.sum()), base)
         reach = math.ceil(1.2 * reach)

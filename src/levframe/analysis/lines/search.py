@@ -11,10 +11,10 @@ from .line import Line, LowPass, folded
 from .peaks import find_peaks, measure
 from .tones import find_tones, tone_at
 
-# The gain in χ² that each addition must bring. Chance gives it about once in 10⁴ spectra.
+# The gain in χ² that each addition must bring. Chance gives it once in 10³ spectra or less.
 NEW_LINE = 30.0
 _SPLIT = 22.0
-_FILTER = 18.0
+_FILTER = 14.0
 _ONE_PARAMETER = 15.0
 
 TOLERANCE = 0.01
@@ -22,6 +22,7 @@ TOLERANCE = 0.01
 _SUSPECT = 0.02  # A misfit that is rarer than this starts a search for its cause.
 _HIGHEST_DEGREE = 4
 _MOST_STEPS = 30
+_FEW = 8  # With more lines than this, slow trials that seldom gain are not made.
 
 
 def around(data: Data, lines: Sequence[Line], half_widths: float) -> Bands:
@@ -65,13 +66,14 @@ class Search:
 
     def refined(self, fit: Fit) -> Fit:
         """Mask tones, drop what is not needed and add what is, one change at a time."""
-        seen = set()
+        seen, useless = set(), set[str]()
         for _ in range(_MOST_STEPS):
             state = len(fit.lines), len(fit.data.tones), fit.values.size, round(fit.deviance, 0)
             if state in seen or not math.isfinite(fit.deviance):
                 break
             seen.add(state)
-            better = self._masked(fit) or self._pruned(fit) or self._extended(fit)
+            better = self._masked(fit) or self._tone_on_top(fit) or self._pruned(fit)
+            better = better or self._with_far_peaks(fit) or self._extended(fit, useless)
             if better is None:
                 break
             fit = self.fit(better.data, better.model)
@@ -84,10 +86,29 @@ class Search:
         tones = [
             tone for tone in find_tones(fit.data, fit.curve) if all(abs(tone.centre - each) > 4 for each in narrow)
         ]
+        tones = [tone for tone in tones if round(tone.centre) in fit.bins]
         data = fit.data.masking(tones)
         if not tones or data.usable[fit.bins].sum() < 2 * fit.values.size:
             return None
         return fit_lines(data, fit.model, fit.bands)
+
+    def _tone_on_top(self, fit: Fit) -> Fit | None:
+        """A line that is few bins wide bends to a tone on it, and so hides it."""
+        data, shape = fit.data, fit.data.shape
+        for line in fit.lines:
+            step = shape.step(line.seen_at)
+            close = np.flatnonzero(abs(shape.omegas - line.seen_at) < 2 * line.gamma)
+            if not (data.periodogram and 2 * step < line.gamma < 100 * step):
+                continue
+            # The bins do not show how high a narrower line is.
+            unknown = ~data.usable[close]
+            for other in fit.lines:
+                unknown |= (other.gamma <= 2 * step) & (abs(shape.omegas[close] - other.seen_at) < 4 * step)
+            if spike := data.periodogram.spike(shape.omegas[close], np.where(unknown, np.nan, fit.curve[close])):
+                centre = shape.place(spike[0])
+                tone = tone_at(centre, spike[1] * math.tau / step, fit.curve[round(centre)], data)
+                return fit_lines(data.masking([tone]), fit.model, fit.bands)
+        return None
 
     def _pruned(self, fit: Fit) -> Fit | None:
         if len(fit.lines) == 1:
@@ -97,9 +118,11 @@ class Search:
             line = fit.lines[index]
             if fit.errors(index)[1:3].max() < 0.2:
                 break
+            if fit.errors(index)[2] < 0.12 and line.gamma > shape.step(line.seen_at):
+                continue
             step, centre = shape.step(line.seen_at), shape.place(line.seen_at)
             rest = fit.model.with_lines(fit.lines[:index] + fit.lines[index + 1 :])
-            without = fit_lines(fit.data, rest, fit.bands)
+            without = fit_lines(fit.data, rest, fit.bands, rough=True)
             if without.deviance - fit.deviance < _SPLIT:
                 return without
             asked = any(abs(each - line.omega) < 0.03 * each for each in self.wanted)
@@ -109,48 +132,69 @@ class Search:
                 return fit_lines(data, rest, self.bands(data, rest.lines))
         return None
 
-    def _extended(self, fit: Fit) -> Fit | None:
-        best, most = None, 0.0
-        for model, needed in self._additions(fit):
+    def _with_far_peaks(self, fit: Fit) -> Fit | None:
+        """All at once, those that stand clear of the lines so far."""
+        if not self.thorough:
+            return None
+        data, lines = fit.data, list(fit.lines)
+        widest = 5 * max(line.gamma for line in lines)
+        for peak in find_peaks(data.bridged(fit.ratio), data.shape, data.low, data.high):
+            line = peak.line(data.shape)
+            if line.gamma < widest and len(lines) < self.most_lines and all(line.apart(each) > 3 for each in lines):
+                lines.append(attrs.evolve(line, variance=line.variance * fit.curve[round(peak.centre)]))
+        if len(lines) == len(fit.lines):
+            return None
+        trial, gain = self.tried(fit, fit.model.with_lines(lines))
+        is_hump = any(line.gamma > widest for line in trial.lines[len(fit.lines) :])
+        return trial if gain > NEW_LINE and not is_hump else None
+
+    def _extended(self, fit: Fit, useless: set[str]) -> Fit | None:
+        """The addition that gains most. A kind that gains next to nothing is noted as `useless`."""
+        passed, gains = [], dict[str, float]()
+        widest = 6 * fit.lines[0].gamma
+        for kind, model, needed in self._additions(fit):
+            if kind in useless:
+                continue
             trial, gain = self.tried(fit, model)
-            if gain - needed > most:
-                best, most = trial, gain - needed
-        return best
+            gains[kind] = max(gains.get(kind, -math.inf), gain / needed)
+            # A trap only softens. A line that leans the other way has a second one in it.
+            if kind == "broadening" and sum(line.broadening or 0 for line in trial.lines) < 0:
+                continue
+            if gain > needed:
+                # A very wide line can stand in for a filter or a floor, but badly.
+                is_hump = kind == "line" and trial.lines[-1].gamma > widest
+                passed.append((not is_hump, gain - needed, trial))
+        useless |= {kind for kind, gain in gains.items() if gain < 0.5 and kind != "line"}
+        return max(passed, key=lambda each: each[:2])[2] if passed else None
 
     def tried(self, fit: Fit, model: Model) -> tuple[Fit, float]:
         """The fit of a richer model, and its gain in χ²."""
         places = [fit.data.shape.place(line.seen_at) for line in model.lines[len(fit.lines) :]]
         if not all(any(low <= place < high for low, high in fit.bands) for place in places):
             fit = fit_lines(fit.data, fit.model, self.bands(fit.data, model.lines))
-        trial = fit_lines(fit.data, model, fit.bands)
+        trial = fit_lines(fit.data, model, fit.bands, rough=True)
         return trial, fit.deviance - trial.deviance
 
-    def _additions(self, fit: Fit) -> Iterator[tuple[Model, float]]:
+    def _additions(self, fit: Fit) -> Iterator[tuple[str, Model, float]]:
+        """Each with its kind, and the gain in χ² that it needs."""
         model, data = fit.model, fit.data
         chance, place = fit.departure(tolerance=TOLERANCE)
-        room = len(fit.lines) < self.most_lines
-        if model.low_pass is None and (chance < _SUSPECT or _falls_too_fast(fit)):
+        misfit, room = chance < _SUSPECT, len(fit.lines) < self.most_lines
+        if model.low_pass is None and (misfit or _falls_too_fast(fit)) and len(fit.lines) <= _FEW:
             for low_pass in _filters(fit):
-                yield attrs.evolve(model, low_pass=low_pass, floor=np.maximum(model.floor, 0)), _FILTER
-        if chance < _SUSPECT and room:
-            yield with_line_at(fit, data.shape.omega(place)), NEW_LINE
-        if chance < _SUSPECT and self.thorough:
+                yield "filter", attrs.evolve(model, low_pass=low_pass, floor=np.maximum(model.floor, 0)), _FILTER
+        if misfit and self.thorough:
             if model.degree < _HIGHEST_DEGREE:
-                yield attrs.evolve(model, degree=model.degree + 1), _ONE_PARAMETER + len(fit.bands)
+                yield "floor", attrs.evolve(model, degree=model.degree + 1), _ONE_PARAMETER + len(fit.bands)
             lines = [broadened(line, data) for line in fit.lines]
             if count := sum(new != old for new, old in zip(lines, fit.lines, strict=True)):
-                yield model.with_lines(lines), _ONE_PARAMETER + 2 * (count - 1)
+                yield "broadening", model.with_lines(lines), _ONE_PARAMETER + 2 * (count - 1)
+        if misfit and room:
+            yield "line", with_line_at(fit, data.shape.omega(place)), NEW_LINE
         if room and self.thorough and len(fit.lines) < 3:  # Two modes within a width of each other leave little misfit.
-            yield from ((split(fit, index), _SPLIT) for index in range(len(fit.lines)))
-        elif room and chance < _SUSPECT:
-            yield split(fit, int(fit.parts[:, place].argmax())), _SPLIT
-        if room and self.thorough:
-            widest = 5 * max(line.gamma for line in fit.lines)
-            for peak in find_peaks(data.bridged(fit.ratio), data.shape, data.low, data.high)[:4]:
-                line = peak.line(data.shape)
-                if line.gamma < widest:
-                    line = attrs.evolve(line, variance=line.variance * fit.curve[round(peak.centre)])
-                    yield model.with_lines([*fit.lines, line]), NEW_LINE
+            yield from (("line", split(fit, index), _SPLIT) for index in range(len(fit.lines)))
+        elif misfit and room and len(fit.lines) <= _FEW:
+            yield "line", split(fit, int(fit.parts[:, place].argmax())), _SPLIT
 
 
 def broadened(line: Line, data: Data) -> Line:

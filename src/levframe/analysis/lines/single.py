@@ -15,6 +15,7 @@ from .tones import find_tones
 FEWEST_BINS = 6
 _HALF_WIDTHS = 8
 _MOST_LINES = 4
+_VAGUE = 0.25  # A relative error.
 
 
 def fit_one(data: Data, near: float | None, whole: bool) -> Fit:
@@ -47,7 +48,19 @@ def fit_one(data: Data, near: float | None, whole: bool) -> Fit:
     if _is_one_crooked_line(fit):
         fit = attrs.evolve(search, most_lines=1).refined(first)
         fit = _leading(fit, near, first.lines[0])
+    if target is not None and fit.errors(0)[1:3].max() > _VAGUE and fit.lines[0].gamma > data.shape.omegas[1]:
+        fit = _as_broad_line(fit, near) or fit
     return fit if whole else _widened(fit)
+
+
+def _as_broad_line(vague: Fit, near: float | None) -> Fit | None:
+    """The peak may be only the top of a line that is about as wide as its frequency."""
+    data, line = vague.data, vague.lines[0]
+    search = Search(lambda data, lines: around(data, lines, _HALF_WIDTHS), 1)
+    start = Line(line.omega, line.seen_at, line.seen_at * vague.curve[round(data.shape.place(line.seen_at))] / 4)
+    fit = search.refined(search.fit(data, Model((start,), np.zeros(data.density.size))))
+    same = fit.lines[0].apart(line) < 2 and (near is None or abs(fit.lines[0].omega - near) < 0.25 * near)
+    return fit if same and fit.errors(0)[1:3].max() < _VAGUE and _consistent(fit) else None
 
 
 def band_of(fit: Fit, index: int) -> tuple[int, int]:

@@ -73,6 +73,8 @@ def _has_wings(values: np.ndarray, spike: Tone, spikes: list[Tone], data: Data) 
         return False
     step, floor = math.tau / length, np.full(density.size, np.median(density[low:high]))
     omega = (spike.centre - offset) * step
-    tone = fit_lines(close, Model((Line(omega, 1e-9 * step, 1 / length),), floor, 2), ((low, high),), held=0)
-    line = fit_lines(close, Model((Line(omega, 0.3 * step, 1 / length),), floor, 2), ((low, high),))
+    tone = fit_lines(
+        close, Model((Line(omega, 1e-9 * step, 1 / length),), floor, 2), ((low, high),), held=0, rough=True
+    )
+    line = fit_lines(close, Model((Line(omega, 0.3 * step, 1 / length),), floor, 2), ((low, high),), rough=True)
     return tone.deviance - line.deviance > _WINGS

@@ -37,7 +37,7 @@ def plot_calibration(fits: list[tuple["Channel", "Fit"]], features: list["Featur
             style.legend(axes, loc="lower left", ncols=4, framealpha=0)
     for column, mode in enumerate(modes):
         axes = style.panel(figure, grid[-2, column], amount(mode.frequency, "Hz"))
-        style.remark(axes, f"Γ/2π = {amount(mode.width, 'Hz', 3)}")
+        style.remark(axes, f"Γ/2π = {amount(mode.damping / math.tau, 'Hz', 3)}")
         _close_up(axes, style.panel(figure, grid[-1, column], sharex=axes), mode, labelled=not column)
     return figure
 
@@ -106,6 +106,7 @@ def _draw(axes: Axes, below: Axes, channel: "Channel", fit: "Fit", edges: np.nda
     axes.set_yscale("log")
     axes.set_ylim(axes.get_ylim()[0], 1.5 * axes.get_ylim()[1])
     axes.tick_params(which="both", labelbottom=False)
+    axes.tick_params(which="minor", labelleft=axes.get_ylim()[1] < 10 * axes.get_ylim()[0])
     # A mean of bins has a Gamma distribution. Its quantile is shown as a normal one's.
     lags = abs(np.arange(shape.neighbours.size) - shape.neighbours.size // 2)
     overlap = np.maximum(1 - lags / np.maximum(counts, 1)[:, None], 0) @ shape.neighbours
