@@ -10,7 +10,7 @@ from levframe.plugin import ValidityWarning
 
 from .signal import Signal
 
-_SAMPLED = 2**18  # The numbers that are looked at, in a few stretches of a long record.
+_SAMPLED = 2**16  # The numbers that are looked at, in a few stretches of a long record.
 _STRETCHES = 8
 _MOST_SERIES = 8
 

@@ -111,7 +111,7 @@ def fit_spectrum(
     """The fit, and the reasons to doubt it. With the `signal` behind the spectrum, weaker tones are found."""
     _check_single(spectrum)
     data, scale = as_data(spectrum, "data")
-    data = attrs.evolve(data, periodogram=signal and Periodogram.of(signal, scale))
+    data = attrs.evolve(data, periodogram=Periodogram.of(signal, scale) if signal else None)
     spectrum = spectrum.squeeze()
     rate = float(spectrum["sample_rate"])
     width = data.shape.omegas[1] * rate / math.tau

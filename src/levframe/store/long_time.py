@@ -65,7 +65,9 @@ class TimeIndex(Index):
         label, samples = labels[self.dim], self.samples
         if isinstance(label, slice):
             start, stop = (
-                None if end is None else find(samples, float(end), key=lambda each: sample_times(each, self.interval))
+                None
+                if end is None
+                else find(samples, float(end), key=lambda each: float(sample_times(each, self.interval)))
                 for end, find in ((label.start, bisect.bisect_left), (label.stop, bisect.bisect_right))
             )
             return indexing.IndexSelResult({self.dim: slice(start, stop, label.step)})

@@ -264,12 +264,13 @@ def test_a_real_lens(tweezer, simulate):
 
 
 def test_micromotion_sidebands_are_no_modes_and_their_energy_counts(paul, simulate):
-    changes = {"run.duration": 0.5, "run.replicas": 32, "output.interval": "25 us", "forces.trap.v_ac": 100}
+    changes = {"run.duration": 0.25, "run.replicas": 32, "output.interval": "25 us", "forces.trap.v_ac": 100}
     position = simulate(paul, changes | {"output.variables": ["position"]}).position.sel(axis=["x", "z"])
-    found = found_in(position + 3e-8 * np.random.default_rng(0).normal(size=position.shape), "0.1 mbar")
+    found = found_in(position + 1e-7 * np.random.default_rng(0).normal(size=position.shape), "0.1 mbar")
     assert not found["warnings"] and agrees(found, "radius", 80e-9)
     axial, radial = found["lines"]
-    assert found["other_lines"] and all("sideband" in each["origin"] for each in found["other_lines"])
+    sidebands = [each["frequency"] for each in found["other_lines"] if "sideband" in each["origin"]][:2]
+    assert sidebands == pytest.approx([1e4 - radial["frequency"], 1e4 + radial["frequency"]], abs=10)
     # At q = 0.5 the secular line has a quarter more than kT/mω².
     assert radial["metres_per_unit"] / axial["metres_per_unit"] == pytest.approx(1, abs=0.04)
 

@@ -130,8 +130,8 @@ def _of_the_lines(features: list[Feature], found: Estimate) -> Iterator[str]:
     unlike = [each.best for each in features if each.origin in (TOO_NARROW, TOO_WIDE) and each.best.contrast > 3]
     if unlike and len(modes) < MODES:
         yield (
-            f"the width of {_listed(unlike)} is far from that of {_listed(lines)}, from which the radius comes. If that "
-            f"is the wrong choice, give {name.mention('near')}"
+            f"the width of {_listed(unlike)} is far from that of {_listed(lines)}, from which the radius comes. "
+            f"If that is the wrong choice, give {name.mention('near')}"
         )
     if strong := [mode.best for mode in modes if mathieu_q(mode) > 0.6]:
         yield f"q is over 0.6 for {_listed(strong)}, so its metres per unit may be off by 10% or more. Lower the drive"

@@ -131,7 +131,8 @@ def _merged(sightings: list[Sighting]) -> list[Feature]:
 def _is_same(one: Sighting, feature: Feature) -> bool:
     if any(each.channel is one.channel for each in feature.sightings):
         return False
-    return abs(one.frequency - feature.frequency) < _slack([one, feature.best], 0.1)
+    alike = abs(math.log(one.damping / feature.best.damping)) < math.log(3) + 2 * min(one.errors[1], 0.5)
+    return alike and abs(one.frequency - feature.frequency) < _slack([one, feature.best], 0.1)
 
 
 def _slack(sightings: Sequence[Sighting], widths: float) -> float:
@@ -173,7 +174,7 @@ def _mark_sidebands(features: list[Feature], tones: Sequence[float], named: list
         wide = (each for each in features if each.origin != TOO_NARROW)
         return any(abs(each.frequency - frequency) < each.best.width / 2 for each in wide)
 
-    drives = []
+    drives: list[tuple[float, Sighting | None]] = []
     for mode in modes_of(features):
         for lower, upper in itertools.combinations(copies(mode), 2):
             miss = abs(upper.frequency - lower.frequency - 2 * mode.frequency)
@@ -190,7 +191,10 @@ def _mark_sidebands(features: list[Feature], tones: Sequence[float], named: list
                 continue
             for feature, order, sign in itertools.product(copies(mode), (1, 2, 3) if known else (1,), (-1, 1)):
                 slack = _slack([feature.best, mode.best, *([witness] if witness else []) * order], 0.05)
-                if abs(_seen(order * drive + sign * mode.frequency, feature) - feature.frequency) < slack:
+                if (
+                    not feature.origin
+                    and abs(_seen(order * drive + sign * mode.frequency, feature) - feature.frequency) < slack
+                ):
                     hertz = f"{amount(order * drive, 'Hz')} {'+' if sign > 0 else '−'} {amount(mode.frequency, 'Hz')}"
                     feature.origin, mode.drive = f"micromotion sideband, {hertz}", drive
                     mode.sidebands += [feature] * (order == 1)
@@ -221,7 +225,9 @@ def _products(modes: list[Feature]) -> Iterator[tuple[float, list[Feature], str]
 
 def _combination(feature: Feature, modes: list[Feature]) -> str:
     """A product of n modes is n times as wide as one. A mode that is there by chance is not."""
-    others = sorted((each for each in modes if each is not feature), key=lambda each: -each.best.contrast)[:MODES]
+    others = sorted(
+        (each for each in modes if each is not feature and not _is_weak(each)), key=lambda each: -each.best.contrast
+    )[:MODES]
     for frequency, parents, text in _products(sorted(others, key=lambda each: each.frequency)):
         if abs(_seen(frequency, feature) - feature.frequency) > _slack(
             [each.best for each in (feature, *parents)], 0.5
@@ -237,9 +243,13 @@ def _combination(feature: Feature, modes: list[Feature]) -> str:
     return ""
 
 
+def _is_weak(feature: Feature) -> bool:
+    return feature.best.errors[1] > 0.25 or feature.best.contrast < 1
+
+
 def _is_doubtful(feature: Feature, modes: list[Feature]) -> bool:
     """Among too many modes, either sign will do."""
     clearest = max(modes, key=lambda each: each.best.contrast)
-    weak = feature.best.errors[1] > 0.2 or feature.best.contrast < 1
+    weak = _is_weak(feature)
     unlike = abs(_excess_width(feature, clearest)) > 0.4
     return feature is not clearest and ((weak or unlike) if len(modes) > MODES else (weak and unlike))

@@ -138,7 +138,7 @@ _SHAPE = {"frequency": "Hz", "damping": "1/s"}
 
 
 def _shape(feature: Feature) -> dict[str, float]:
-    line, entries = feature.best, {}
+    line, entries = feature.best, dict[str, float]()
     for key, value, error in zip(_SHAPE, (line.frequency, line.damping), line.errors, strict=False):
         entries |= {key: float(value), f"{key}_error": float(value * error)}
     return entries

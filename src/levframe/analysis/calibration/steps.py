@@ -1,6 +1,7 @@
 """A calibration from end to end."""
 
 import math
+import numbers
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,10 +59,11 @@ def calibrated(trace: Any, given: dict[str, Any], name: Names) -> Calibration:
     near = given["near"]
     near = [] if near is None else [near] if isinstance(near, str) or not np.ndim(near) else list(near)
     near, count = [hertz(each, name("near")) for each in near], given["lines"]
-    if count is not None and (isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1):
+    if count is not None and (isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1):
         raise InputError(name("lines"), f"must be a whole number, at least 1; got {count!r}")
     if count is not None and count < len(near):
         raise InputError(name("lines"), f"is {count}, but {name.mention('near')} names {len(near)} lines")
+    count = None if count is None else int(count)
     opened = sources(trace, given["sample_rate"], given["channel"], name)
     files = list(dict.fromkeys(file for source in opened for file in source.files if file))
     with np.errstate(all="ignore"):

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..lines.fit import Data, Fit, Model, fit_lines
 from ..lines.line import Line, folded
-from ..lines.peaks import Peak, find_peaks
+from ..lines.peaks import Peak
 from ..lines.search import NEW_LINE, Search, around, split, with_line_at, without_peak
-from ..lines.tones import find_tones, tone_at
+from ..lines.tones import find_tones, peaks_between_tones, tone_at
 from .channel import Channel
 
 _HALF_WIDTHS = 20
@@ -37,7 +37,7 @@ def masked(channel: Channel) -> Data:
 
 def survey(data: Data, near: Sequence[float]) -> Fit | None:
     """`near` are angular frequencies at which the user expects lines. None if there is no line."""
-    peaks = _ranked(find_peaks(data.bridged(data.density), data.shape, data.low, data.high), data)
+    peaks = _ranked(peaks_between_tones(data), data)
     lines = [peak.line(data.shape) for peak in peaks]
     for omega in near:  # Each hint says which alias the closest line is.
         gaps = {index: abs(line.seen_at - folded(omega)) for index, line in enumerate(lines) if not line.zone}

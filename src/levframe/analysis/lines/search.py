@@ -157,13 +157,11 @@ class Search:
                 continue
             trial, gain = self.tried(fit, model)
             gains[kind] = max(gains.get(kind, -math.inf), gain / needed)
-            # A trap only softens. A line that leans the other way has a second one in it.
-            if kind == "broadening" and sum(line.broadening or 0 for line in trial.lines) < 0:
-                continue
-            if gain > needed:
-                # A very wide line can stand in for a filter or a floor, but badly.
+            if gain > needed and _is_plausible(trial, kind):
+                # A very wide line can stand in for a filter or a floor, but badly. One is enough.
                 is_hump = kind == "line" and trial.lines[-1].gamma > widest
-                passed.append((not is_hump, gain - needed, trial))
+                if not (is_hump and any(line.gamma > widest for line in fit.lines)):
+                    passed.append((not is_hump, gain - needed, trial))
         useless |= {kind for kind, gain in gains.items() if gain < 0.5 and kind != "line"}
         return max(passed, key=lambda each: each[:2])[2] if passed else None
 
@@ -195,6 +193,14 @@ class Search:
             yield from (("line", split(fit, index), _SPLIT) for index in range(len(fit.lines)))
         elif misfit and room and len(fit.lines) <= _FEW:
             yield "line", split(fit, int(fit.parts[:, place].argmax())), _SPLIT
+
+
+def _is_plausible(fit: Fit, kind: str) -> bool:
+    """A filter or a broadening that nothing could have is only making up for some other misfit."""
+    low_pass = fit.model.low_pass
+    if kind == "filter" and low_pass:
+        return low_pass.order > 0.6 and low_pass.omega < 1.3 * math.pi
+    return kind != "broadening" or sum(line.broadening or 0 for line in fit.lines) > 0
 
 
 def broadened(line: Line, data: Data) -> Line:
@@ -232,11 +238,11 @@ def _falls_too_fast(fit: Fit) -> bool:
 
 def _filters(fit: Fit) -> Iterator[LowPass]:
     """A steep one where the data last reach half the model of the lines alone, and a gentle one."""
-    bins, omegas = fit.bins, fit.data.shape.omegas
+    bins, omegas, first = fit.bins, fit.data.shape.omegas, fit.lines[0]
+    if first.gamma < fit.data.shape.step(first.seen_at) or any(line.zone for line in fit.lines):
+        return
     share = fit.data.density[bins] / (abs(fit.parts.sum(axis=0)) + np.maximum(fit.model.floor, 0) + 1e-30)[bins]
     edge = omegas[bins[np.cumsum(np.minimum(share, 2) - 0.5).argmax()]]
-    if any(line.zone for line in fit.lines):
-        return
     yield LowPass(0.9 * edge, 6.0)
     yield LowPass(edge, 1.5)
 

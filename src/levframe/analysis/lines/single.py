@@ -8,13 +8,14 @@ import numpy as np
 
 from .fit import CHANCE, Bands, Data, Fit, Model, fit_lines
 from .line import Line, folded
-from .peaks import Peak, find_peaks
+from .peaks import Peak
 from .search import NEW_LINE, Search, around, with_line_at, without_peak
-from .tones import find_tones
+from .tones import find_tones, peaks_between_tones
 
 FEWEST_BINS = 6
 _HALF_WIDTHS = 8
 _MOST_LINES = 4
+_SPIKE = 1.0  # The half width, in bins, that a tone is given as a peak.
 _VAGUE = 0.25  # A relative error.
 
 
@@ -40,6 +41,10 @@ def fit_one(data: Data, near: float | None, whole: bool) -> Fit:
         lines = [peak.line(data.shape, near) for peak in (target, *close)]
         floor = np.full(data.density.size, min(peak.base for peak in (target, *close)))
         first = search.fit(data, Model(tuple(lines), floor))
+        if target.half_width <= _SPIKE:  # From a width of a bin, the way to a pure tone is long.
+            lines[0] = attrs.evolve(lines[0], gamma=1e-12 * lines[0].gamma)
+            narrow = fit_lines(data, Model(tuple(lines), 0 * floor), first.bands)
+            first = narrow if narrow.deviance < first.deviance - 1 else first
     fit = _leading(search.refined(first), near, first.lines[0])
     if near is not None and abs(fit.lines[0].omega - near) > max(0.03 * near, fit.lines[0].gamma):
         trial, gain = search.tried(fit, with_line_at(fit, near))
@@ -73,8 +78,8 @@ def _peaks(data: Data, near: float | None) -> tuple[Data, list[Peak]]:
     masked = data.masking(find_tones(data))
     if masked.usable.sum() < 2 * FEWEST_BINS:
         masked = data
-    peaks = find_peaks(masked.bridged(data.density), data.shape, data.low, data.high)
-    spikes = [Peak(tone.centre, 1.0, tone.area, 0.0) for tone in masked.tones]
+    peaks = peaks_between_tones(masked)
+    spikes = [Peak(tone.centre, _SPIKE, tone.area, 0.0) for tone in masked.tones]
     spikes.sort(key=lambda spike: -spike.area)
     spike, peak = _choice(data, spikes, near), _choice(data, peaks, near)
     if spike is None:

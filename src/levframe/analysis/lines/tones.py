@@ -10,6 +10,7 @@ import scipy.special
 
 from .fit import Data, Model, Tone, fit_lines
 from .line import Line
+from .peaks import Peak, find_peaks
 from .shape import Welch
 
 _LOBE = 3  # Bins on each side that a Hann window spreads a tone over.
@@ -45,6 +46,16 @@ def find_tones(data: Data, model: np.ndarray | None = None) -> list[Tone]:
     return [each if model is None else attrs.evolve(each, area=each.area * model[round(each.centre)]) for each in tones]
 
 
+def peaks_between_tones(data: Data) -> list[Peak]:
+    """Without the skirt that is left around the mask of a very strong tone."""
+
+    def is_skirt(peak: Peak, tone: Tone) -> bool:
+        return abs(peak.centre - tone.centre) + peak.half_width < 4 * tone.reach and peak.area < 1e-3 * tone.area
+
+    peaks = find_peaks(data.bridged(data.density), data.shape, data.low, data.high)
+    return [peak for peak in peaks if not any(is_skirt(peak, tone) for tone in data.tones)]
+
+
 def tone_at(centre: float, area: float, level: float, data: Data) -> Tone:
     """It is masked as far as its leakage, 1/(πδ³)² of its height, is a fifth of the scatter of a bin."""
     height = area / 1.5 / max(level, 1e-30 * area)
@@ -55,6 +66,8 @@ def tone_at(centre: float, area: float, level: float, data: Data) -> Tone:
 def _spike(values: np.ndarray, top: int, level: float, data: Data) -> Tone:
     bins = np.arange(max(top - 2, 1), min(top + 3, values.size))
     excess = np.maximum(values[bins] - min(level, values[top] / 1.05), 0)
+    # The flanks of a very strong tone are its own leakage.
+    level = min(level, 2 * float(np.median(values[max(top - 4 * _CLOSE, 1) : top + 4 * _CLOSE])))
     return tone_at(float(bins @ excess / excess.sum()), float(excess.sum()), level, data)
 
 
