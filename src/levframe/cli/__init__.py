@@ -7,7 +7,7 @@ import typer
 
 from levframe import __version__
 
-from . import examples, export, inspect, lab, models, new_plugin, plot, resume, run
+from . import calibrate, examples, export, fit, inspect, lab, models, new_plugin, plot, resume, run
 from .messages import plain_messages
 
 _USED_PRIVATELY = ("numba", "llvmlite", "xarray")
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _module in (run, resume, inspect, plot, export, examples, models, new_plugin, lab):
+for _module in (run, resume, inspect, calibrate, fit, plot, export, examples, models, new_plugin, lab):
     app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
 
 
