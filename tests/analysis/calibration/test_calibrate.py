@@ -125,6 +125,8 @@ def test_each_channel_has_its_own_gain_and_one_motion_counts_once(lab):
     for line, gain in zip(two["lines"], record.gains, strict=True):
         assert agrees(line["channels"]["1"], "metres_per_unit", gain)
         assert agrees(line["channels"]["2"], "metres_per_unit", gain / 5)
+    unused = found_in(np.column_stack([record.trace, 0 * record.trace, record.noise]))
+    assert unused["radius"] == one["radius"] and warned(unused, "channel 2") and warned(unused, "channel 3")
     assert len(two.plot().axes) == 2 * (2 + 3)
 
 
@@ -141,19 +143,18 @@ def test_files_are_averaged(lab, tmp_path):
 
 
 def test_a_long_file_is_read_in_pieces(lab, tmp_path, monkeypatch):
-    trace = np.concatenate([lab(seed, length=2**18).trace for seed in range(2)])
-    np.save(tmp_path / "long.npy", np.tile((1000 * trace).astype("int16"), 24))
-    monkeypatch.setattr("levframe.analysis.calibration.steps.LONGEST_SEGMENT", 2**12)
-    monkeypatch.setattr("levframe.analysis.calibration.steps.survey", lambda *_: 1 / 0)
+    record = lab(length=2**22, frequencies=[47e3])
+    np.save(tmp_path / "long.npy", (1000 * record.trace).astype("int16"))
+    monkeypatch.setattr("levframe.analysis.calibration.steps._PILOT", 2**17)
     monkeypatch.setattr("levframe.analysis.calibration.hum._MOST_SAMPLES", 2**17)
     for module in (signal, spectrum):
         monkeypatch.setattr(module, "BLOCK", 2**17)
     tracemalloc.start()
-    with pytest.raises(ZeroDivisionError):  # The fit comes after all the reading.
-        found_in(tmp_path / "long.npy", sample_rate=RATE)
+    found = found_in(tmp_path / "long.npy", sample_rate=RATE)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 24 * trace.nbytes / 3
+    assert peak < record.trace.nbytes / 2
+    assert_right(found, [47e3], record.gains / 1000)
 
 
 @pytest.mark.parametrize("window", ["hann", "flattop", "psd"])
@@ -280,6 +281,8 @@ def test_the_scenario_has_the_lines_and_their_errors(lab, frequencies):
     found = calibrate(lab(frequencies=frequencies).trace, "3 mbar", sample_rate=RATE, gas="argon", density=1850)
     scenario = loads(text := found.scenario())
     assert ("No line was seen" in " ".join(text.replace("#", "").split())) == (len(frequencies) < 3)
+    samples = scenario.run.duration / scenario.output.interval
+    assert samples == pytest.approx(round(samples), abs=1e-6)  # Or else the run would warn.
     fitted = [line["frequency"] for line in found["lines"]]
     assert sorted(set(scenario.forces["trap"].frequency)) == pytest.approx(fitted, rel=1e-6)
     if len(frequencies) == 3:

@@ -16,6 +16,7 @@ from .survey import is_near
 MODES = 3
 TOO_NARROW, TOO_WIDE = "far narrower than the modes", "far wider than the modes"
 _UNLIKE = 6.0  # A line whose width differs from the modes' by this factor is not one of them.
+_FEW_TONES = 6
 _STRONGEST_SIDEBAND = 0.2  # Of its mode's variance: that of q = 0.8.
 
 
@@ -182,9 +183,11 @@ def _mark_sidebands(features: list[Feature], tones: Sequence[float], named: list
             drive = (lower.frequency + upper.frequency) / 2
             if alike and miss < _slack([lower.best, upper.best, mode.best, mode.best], 0.05) and not is_line(drive):
                 drives.append((drive, lower.best))
-    # One line that lies f from a tone may do so by chance, so that counts only if there are too many modes.
+    # One line that lies f from a tone may do so by chance, so that counts only with too many modes and few tones.
     known = sorted(drives, key=lambda each: each[0])[:1]
-    trials = known or [(tone, None) for tone in tones if len(modes_of(features)) > MODES]
+    fast = [tone for tone in tones if tone > 2 * features[0].frequency]
+    too_many = sum(not _is_weak(each) for each in modes_of(features)) > MODES
+    trials = known or [(tone, None) for tone in fast if too_many and len(fast) <= _FEW_TONES]
     for drive, witness in trials:
         for mode in sorted(modes_of(features), key=lambda each: -each.best.variance):
             if mode.origin or drive < 2 * mode.frequency:

@@ -20,7 +20,9 @@ def scenario_text(found: Estimate, modes: list[Feature], files: list[str], warni
     frequencies = [seen[axis].frequency if axis in seen else _stand_in(axis, seen) for axis in "xyz"]
     fastest, damping = max(frequencies), found.damping.value
     slowest_decay = min(damping, (math.tau * min(frequencies)) ** 2 / damping)
-    duration = min(_DECAYS / slowest_decay, _MOST_PERIODS / fastest)
+    interval = float(f"{1 / (_SAMPLES * fastest):.1g}")
+    samples = min(_DECAYS / slowest_decay, _MOST_PERIODS / fastest) / interval
+    duration = interval * math.ceil(float(f"{samples:.2g}"))
     source = ", ".join(files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3) or "a trace"
     lines = _comment(
         f"From levframe calibrate, on {source}. It assumes a sphere at the gas's temperature, damped by the gas alone."
@@ -30,11 +32,11 @@ def scenario_text(found: Estimate, modes: list[Feature], files: list[str], warni
     lines += [
         "",
         "[run]",
-        f'duration = "{amount(duration, "s", 2)}"',
+        f'duration = "{amount(duration, "s")}"',
         "replicas = 8",
         "",
         "[output]",
-        f'interval = "{amount(1 / (_SAMPLES * fastest), "s", 1)}"',
+        f'interval = "{amount(interval, "s")}"',
         "",
         "[gas]  # as given, not measured",
         f'pressure = "{amount(gas.pressure, "Pa", 6)}"',

@@ -66,6 +66,12 @@ def sources(trace: Any, sample_rate: Any, channel: Any, name: Names) -> list[Sou
     return list(found.values())
 
 
+def is_flat(source: Source) -> bool:
+    """Whether every record begins constant, as an unused input does."""
+    starts = (each.read(slice(2**14)) if isinstance(each, Signal) else np.arange(2) for each in source.records)
+    return all(start.size and not np.ptp(start) for start in starts)
+
+
 def _files(data: Any) -> list[Any]:
     """Each file and trigger of what `read_trace` gave."""
     dims = [dim for dim in ("file", "segment") if isinstance(data, xr.DataArray) and dim in data.dims]
@@ -105,8 +111,10 @@ def _in_memory(data: Any, sample_rate: Any, channel: Any) -> Iterator[tuple[str,
     unit = _root(str(data.attrs.get("units", ""))) if whole is None else whole.units
     if unit == "m/s":
         raise InputError("trace", "is a velocity: give the position")
-    if "particle" in frame.dims and frame.sizes["particle"] > 1:
-        raise InputError("trace", "holds several particles: select one")
+    for dim, size in frame.sizes.items():
+        # The dimension of a sweep is a dotted path. Neither it nor `particle` is of channels that see one motion.
+        if size > 1 and (dim == "particle" or "." in str(dim)):
+            raise InputError("trace", f"holds several experiments: select one along {dim}")
     for label, place in _chosen(frame, channel).items():
         if whole is None:
             yield label, unit, _spectrum(data.isel(place), label, unit)

@@ -21,12 +21,14 @@ from .conditions import Conditions, Names
 from .doubts import doubts
 from .estimate import estimate
 from .hum import mains_of
-from .origins import Feature, Sighting, identify, is_hinted, modes_of
+from .origins import MODES, Feature, Sighting, identify, is_hinted, modes_of
 from .result import Calibration
-from .sources import Source, sources
-from .survey import masked, one_more, survey
+from .sources import Source, is_flat, sources
+from .survey import clear_peaks, masked, one_more, survey
 
 _FINEST_SEGMENT = 2**21  # For lines that the usual length does not resolve.
+_PILOT = 2**20  # Samples.
+_BINS_ACROSS = 64  # A line's width, so that masking a tone on it costs little.
 _NEGLIGIBLE = 1e-3  # A broadening that adds under 1 % to the width.
 _ROUGH = 2.5  # The prior's width over the estimate. A lens of NA 0.8 broadens up to twice as much as that.
 
@@ -67,7 +69,8 @@ def calibrated(trace: Any, given: dict[str, Any], name: Names) -> Calibration:
     opened = sources(trace, given["sample_rate"], given["channel"], name)
     files = list(dict.fromkeys(file for source in opened for file in source.files if file))
     with np.errstate(all="ignore"):
-        channels = [_surveyed(source, near) for source in opened]
+        flat = [source for source in opened if len(opened) > 1 and is_flat(source)]
+        channels = [_surveyed(source, near) for source in opened if source not in flat]
         tones = _distinct(channels)
         if not any(each.fit for each in channels):
             raise InputError(files[0] if files else "trace", _nothing_found(tones))
@@ -75,22 +78,39 @@ def calibrated(trace: Any, given: dict[str, Any], name: Names) -> Calibration:
         _check_inertia(features, conditions)
         channels, features = _allowing_for_a_tweezer(channels, features, conditions)
         found = estimate(modes_of(features), conditions)
-        warnings = [*_of_the_channels(channels), *_unmet(features, near, count), *doubts(features, found)]
+        if not (found.unequal or found.damping.statistical < 1):
+            problem = "is too low for this record to show the width of any line: record for longer, or raise it"
+            raise InputError(name("pressure"), problem)
+        warnings = [*_of_the_channels(channels, flat), *_unmet(features, near, count), *doubts(features, found)]
         mains = mains_of(tones, channels[0].channel.hertz(1))
         fits = [(each.channel, each.fit) for each in channels if each.fit]
         return Calibration(found, features, tones, mains, warnings, fits, files)
 
 
 def _surveyed(source: Source, near: list[float]) -> _Surveyed:
-    """With longer segments if the usual ones leave a line unresolved."""
-    for longest in (LONGEST_SEGMENT, _FINEST_SEGMENT):
+    """With longer segments if the first leave a line unresolved."""
+    shortest = min((record.length for record in source.records if isinstance(record, Signal)), default=0)
+    for longest in (_first_length(source, shortest), _FINEST_SEGMENT):
         channel = channel_of(source, longest)
         data = masked(channel)
         fit = survey(data, [math.tau * each / channel.rate for each in near])
-        lengths = [record.length for record in source.records if isinstance(record, Signal)]
-        if min(lengths, default=0) < 16 * longest or (fit and fit.lines[0].gamma > 4 * data.shape.step(0)):
+        if shortest < 16 * longest or (fit and fit.lines[0].gamma > 4 * data.shape.step(0)):
             break
     return _Surveyed(channel, data, fit)
+
+
+def _first_length(source: Source, shortest: int) -> int:
+    """The fit's time goes with the segment's length. So the start of a long record shows how long it need be."""
+    record = source.records[0]
+    if not isinstance(record, Signal) or shortest <= 2 * _PILOT:
+        return LONGEST_SEGMENT
+    try:
+        pilot = channel_of(attrs.evolve(source, records=[attrs.evolve(record, length=_PILOT)]), LONGEST_SEGMENT)
+    except InputError:
+        return LONGEST_SEGMENT
+    widths = [2 * peak.half_width for peak in clear_peaks(masked(pilot))[:MODES]]
+    length = 2 * pilot.data.density.size * _BINS_ACROSS / min(widths, default=1)
+    return int(np.clip(length, 2**12, LONGEST_SEGMENT))
 
 
 def _distinct(channels: list[_Surveyed]) -> list[float]:
@@ -172,7 +192,8 @@ def _allowing_for_a_tweezer(
     return refitted, features
 
 
-def _of_the_channels(channels: list[_Surveyed]) -> Iterator[str]:
+def _of_the_channels(channels: list[_Surveyed], flat: list[Source]) -> Iterator[str]:
+    yield from (f"channel {each.name}: it is constant, and is left out" for each in flat)
     for each in channels:
         prefix = f"channel {each.channel.name}: " if len(channels) > 1 else ""
         if each.fit is None:

@@ -37,7 +37,7 @@ def masked(channel: Channel) -> Data:
 
 def survey(data: Data, near: Sequence[float]) -> Fit | None:
     """`near` are angular frequencies at which the user expects lines. None if there is no line."""
-    peaks = _ranked(peaks_between_tones(data), data)
+    peaks = clear_peaks(data)
     lines = [peak.line(data.shape) for peak in peaks]
     for omega in near:  # Each hint says which alias the closest line is.
         gaps = {index: abs(line.seen_at - folded(omega)) for index, line in enumerate(lines) if not line.zone}
@@ -68,13 +68,24 @@ def one_more(fit: Fit) -> tuple[Fit, float] | None:
     # What was taken for anharmonicity may be the missing line.
     harmonic = [attrs.evolve(line, broadening=None) for line in fit.lines]
     fit = fit_lines(fit.data, fit.model.with_lines(harmonic), fit.bands)
-    models = [split(fit, index) for index in range(len(fit.lines))]
-    models.append(with_line_at(fit, fit.data.shape.omega(fit.departure()[1])))
-    trial, gain = max((search.tried(fit, model) for model in models), key=lambda found: found[1])
-    return (search.fit(trial.data, trial.model), gain) if gain > _FORCED else None
+    trials = [search.tried(fit, split(fit, index)) for index in range(len(fit.lines))]
+    # Half of a split line can shrink onto a spike of noise.
+    trials = [(trial, gain) for trial, gain in trials if gain > _FORCED and _narrowest(trial) > _narrowest(fit) / 4]
+    # A line that could be anywhere has more chances to fit the noise.
+    trial, gain = search.tried(fit, with_line_at(fit, fit.data.shape.omega(fit.departure()[1])))
+    if gain > 2 * _FORCED:
+        trials.append((trial, gain))
+    if not trials:
+        return None
+    trial, gain = max(trials, key=lambda found: found[1])
+    return search.fit(trial.data, trial.model), gain
 
 
-def _ranked(peaks: list[Peak], data: Data) -> list[Peak]:
+def _narrowest(fit: Fit) -> float:
+    return min(line.gamma for line in fit.lines)
+
+
+def clear_peaks(data: Data) -> list[Peak]:
     """The clearest sharp peak leads. Humps that are far wider than it belong to the floor."""
 
     def is_sharp(peak: Peak) -> bool:
@@ -85,7 +96,7 @@ def _ranked(peaks: list[Peak], data: Data) -> list[Peak]:
         contrast = peak.height / max(peak.base, 1e-12)
         return is_sharp(peak) and contrast > 2 and peak.half_width > 2, peak.half_width * math.log1p(contrast)
 
-    peaks = sorted(peaks, key=clarity, reverse=True)
+    peaks = sorted(peaks_between_tones(data), key=clarity, reverse=True)
     if len(peaks) > 1 and not clarity(peaks[0])[0] and any(map(is_sharp, peaks)):
         peaks.sort(key=lambda peak: -peak.height * peak.half_width / max(peak.base, 1e-12))
     return [peak for peak in peaks if is_sharp(peak) or peak.half_width < 6 * peaks[0].half_width][:_MOST_LINES]

@@ -11,7 +11,7 @@ import scipy.special
 
 from ..signal import Signal
 
-_MOST_SAMPLES = 2**22
+_MOST_SAMPLES = 2**21
 _CHANCE = 3e-4
 
 
