@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import constants, integrate, optimize, special
 
+import levframe
+
 MASS, CHARGE, DRIVE = 2200 * 4 / 3 * math.pi * 80e-9**3, 300 * constants.e, math.tau * 1e4
 Q_PER_VOLT = 2 * CHARGE / (MASS * DRIVE**2 * 1e-3**2)
 A_PER_VOLT = -4 * CHARGE * 0.25 / (MASS * DRIVE**2 * 4e-3**2)
@@ -287,3 +289,18 @@ def test_a_second_drive_is_included_if_it_shares_a_period(paul, inspect):
     assert not fits["warnings"] and "forces.tone: its drive at 1112.6 Hz" in clashes["warnings"][0]
     assert clashes["particles"][0]["equilibrium"] == [0, 0, 0]
     assert fits["modes"] == approx(clashes["modes"])
+
+
+@pytest.mark.parametrize("frequency", [1, 50, 5e3])
+def test_a_tone_far_below_a_tweezers_resonance_does_not_hide_the_trap(tweezer, frequency):
+    tone = {"model": "uniform_field", "field": [1e3, 0, 1e3], "frequency": frequency}
+    changes = {"particles.bead.charge": 10, "forces.tone": tone}
+    report = levframe.inspect(levframe.load(tweezer, changes))
+    bead = report["particles"][0]
+    stiffness = bead["mass"] * (2 * np.pi) ** 2 * (np.square(bead["frequencies"]) - frequency**2)
+    assert bead["stable"]
+    if frequency > 1e3:
+        assert bead["micromotion"] == pytest.approx(1.602177e-18 * np.array([1e3, 0, 1e3]) / stiffness, rel=0.03)
+    else:  # Its period holds too many of the trap's.
+        assert any("forces.tone: the report leaves out its drive" in each for each in report["warnings"])
+    assert bead["depth"] == pytest.approx(levframe.inspect(levframe.load(tweezer))["particles"][0]["depth"], rel=0.05)

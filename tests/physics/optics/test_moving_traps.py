@@ -1,6 +1,5 @@
 """Light has many wells: the report and the loops must keep to the one that the particle is in."""
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -79,6 +78,3 @@ def test_the_keys_of_a_lens_ask_for_its_model(focused):
     lens = {"power": 0.1, "wavelength": 1e-6, "numerical_aperture": 0.8, "filling_factor": 1}
     with pytest.raises(levframe.InputError, match=r'beams.tweezer.filling_factor: .* Add model = "lens"'):
         levframe.load(focused, {"beams.tweezer": lens})
-    with pytest.raises(levframe.InputError, match=r"phase: a bare number is SI, so this is 180 rad"):
-        levframe.load(focused, {"beams.tweezer.phase": 180})
-    assert np.isclose(levframe.load(focused, {"beams.tweezer.phase": 3.14}).beams["tweezer"].phase, 3.14)

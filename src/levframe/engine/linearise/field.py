@@ -203,7 +203,11 @@ class ForceField:
         if self.frequency:
             quiver = self.quiver(force)
             scale = np.maximum(abs(quiver).max(axis=(-3, -1), keepdims=True) / STEP, 1.0)
-            ponderomotive = ((self.total("force", spread + quiver / scale) - force) * scale).mean(axis=-3)
+            change = self.total("force", spread + quiver / scale) - force
+            if not all(tone.parametric for tone in self.cycle.tones):
+                # A slow push would take a free particle so far that a static trap's curvature outweighed all else.
+                change = (change + force - self.total("force", spread - quiver / scale)) / 2
+            ponderomotive = (change * scale).mean(axis=-3)
             found += ponderomotive * self.quiver_share(damping)
         return found
 
