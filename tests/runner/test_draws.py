@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import levframe
+from levframe import analysis
 
 pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
 CHARGE, DRAWN = "particles.bead.charge", {"run.draw_replicas": True, "run.replicas": 6}
@@ -44,3 +45,13 @@ def test_common_noise_makes_nearby_points_differ_by_their_physics_alone(paul, si
 
     assert ratios(True) == pytest.approx(1.01, abs=0.003)
     assert ratios(False).std() > 0.05
+
+
+def test_analysis_takes_each_replica_with_its_own_inputs(paul, simulate):
+    """With the nominal charge and mass in place of the drawn ones, neither would come out."""
+    tables = paul | {"uncertainty": {CHARGE: {"factor": 1.5}, "particles.bead.radius": "10 %"}}
+    result = simulate(tables, DRAWN | {"gas.pressure": "1 mbar", "run.duration": 0.2, "output.interval": "30 us"})
+    assert analysis.secular_temperature(result).values.ravel()[:2] == pytest.approx([300, 300], rel=0.06)
+    mass = 2200 * 4 / 3 * np.pi * result["drawn_particles.bead.radius"] ** 3
+    kinetic = analysis.mechanical_energy(result).kinetic
+    np.testing.assert_allclose(kinetic / (mass * (result.velocity**2).sum("axis") / 2), 1)

@@ -42,7 +42,7 @@ class WorkingPoint:
 
 def working_points(scenario: Scenario) -> list[WorkingPoint]:
     """For each kind of particle that a drive acts on, at each point of any sweep."""
-    report, found = inspect(scenario), dict[tuple[int, str], WorkingPoint]()
+    report, found = inspect(scenario, draws=0), dict[tuple[int, str], WorkingPoint]()
     for index, point in enumerate(report["sweep"] or [report]):
         for each in point["particles"]:
             if each["mathieu_q"] is not None and None not in (*each["mathieu_a"], *each["mathieu_q"]):

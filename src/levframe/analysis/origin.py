@@ -78,6 +78,10 @@ class Origin:
             if each.path not in result.coords or result[each.path].size != 1:
                 raise InputError(each.path, "select one value of this sweep key, and keep its coordinate")
             index = index * len(each.labels) + each.labels.index(result[each.path].item())
+        if plan.drawn:
+            if "replica" not in result.coords or result["replica"].size != 1:
+                raise InputError("replica", "each drew inputs of its own: select one, and keep its coordinate")
+            index = index * plan.draws + int(result["replica"].item())
         return cls(result, plan, index)
 
     @property
@@ -110,7 +114,7 @@ class Origin:
 
 
 def at_each_point(result: xr.Dataset, function: Callable[[Origin], Any]) -> Any:
-    """What `function` gives for each sweep point, joined along the sweep's dimensions."""
+    """What `function` gives for each sweep point, joined along the sweep's dimensions. A drawn replica is a point."""
     plan = plan_of(result)
 
     def joined(part: xr.Dataset, dims: list[str]) -> Any:
@@ -122,4 +126,5 @@ def at_each_point(result: xr.Dataset, function: Callable[[Origin], Any]) -> Any:
         return xr.concat(parts, unmarked(part[dims[0]]), coords="different", compat="equals", join="exact")
 
     with one_thread():
-        return joined(result, swept(result)).transpose("time", ..., missing_dims="ignore")
+        dims = swept(result) + ["replica"] * bool(plan.drawn and "replica" in result.dims)
+        return joined(result, dims).transpose("time", ..., missing_dims="ignore")

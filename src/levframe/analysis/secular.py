@@ -55,6 +55,8 @@ def up_to_loss(result: xr.Dataset, modes: bool = False, bins: int | None = None)
     """At every sweep point, from whatever samples precede `lost_at`."""
     doubts: list[str] = []
     found = at_each_point(result, lambda origin: secular(origin, modes, 1 if bins is None else bins, doubts))
+    if "replica" in found.dims:  # Each drew its own inputs.
+        found = found.mean("replica", keep_attrs=True)
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, ValidityWarning, stacklevel=3)
     return found.isel(time=0, drop=True) if bins is None else found

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .options import Plugins, register_plugins
-from .plot import _save, check_figure, check_writable
+from .plot import check_figure, check_new_scenario, save_figure
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -48,11 +48,7 @@ def command(
         if any(path.resolve() == trace.resolve() for trace in traces):
             raise InputError(str(path), "is one of the traces: give another name")
     if output:
-        check_writable(output)
-        if output.suffix.lower() != ".toml":
-            raise InputError(str(output), "must end in .toml. For a figure, give --plot")
-        if output.exists() and not overwrite:
-            raise InputError(str(output), "exists: give another name, or --overwrite")
+        check_new_scenario(output, overwrite)
     if plot:
         check_figure(plot)
     register_plugins(plugins)
@@ -67,4 +63,4 @@ def command(
     if output:
         output.write_text(found.scenario(), "utf-8")
     if plot:
-        _save(found.plot(), plot)
+        save_figure(found.plot(), plot)

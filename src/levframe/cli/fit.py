@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .options import Plugins, ScenarioFile, Settings, load_scenario
-from .plot import _save, check_figure, check_writable
+from .plot import check_figure, check_new_scenario, save_figure
 
 
 def command(
@@ -37,14 +37,4 @@ def command(
             "\n".join([*(" ".join(each.split()) for each in comments), "", dumps(found.scenario)]), "utf-8"
         )
     if plot:
-        _save(analysis.plot_fit(found), plot)
-
-
-def check_new_scenario(path: Path, overwrite: bool) -> None:
-    from levframe import InputError
-
-    check_writable(path)
-    if path.suffix.lower() != ".toml":
-        raise InputError(str(path), "must end in .toml. For a figure, give --plot")
-    if path.exists() and not overwrite:
-        raise InputError(str(path), "exists: give another name, or --overwrite")
+        save_figure(analysis.plot_fit(found), plot)

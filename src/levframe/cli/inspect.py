@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .options import Plugins, ScenarioFile, Settings, load_scenario
-from .plot import _save, check_figure
+from .plot import check_figure, save_figure
 
 if TYPE_CHECKING:
     from levframe.scenario import Scenario
@@ -87,7 +87,7 @@ def command(
     if plot and found:
         from levframe.analysis.plots.maps import drawn
 
-        _save(drawn(found), plot)
+        save_figure(drawn(found), plot)
     if json:
         print(
             json_module.dumps({**report, **({"optimum": found.summary()} if found else {})}, indent=2, allow_nan=False)

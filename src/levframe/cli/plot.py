@@ -68,7 +68,9 @@ def command(
     given = {"particle": particle, "variable": variable}
     taken = {Kind.sweep: "variable", Kind.stability: "", Kind.spectra: ""}.get(kind, "particle")
     _refuse(f"does not apply to the {kind} plot", **{name: value for name, value in given.items() if name != taken})
-    _save(getattr(analysis, f"plot_{kind}")(data, **{name: value for name, value in given.items() if value}), output)
+    save_figure(
+        getattr(analysis, f"plot_{kind}")(data, **{name: value for name, value in given.items() if value}), output
+    )
     print(output)
 
 
@@ -134,7 +136,7 @@ def _between(result: "xarray.Dataset", start: str | None, stop: str | None) -> "
     return result
 
 
-def _save(figure: Any, path: Path) -> None:
+def save_figure(figure: Any, path: Path) -> None:
     """Whole or not at all, and with text that a journal can edit."""
     import matplotlib
 
@@ -150,3 +152,13 @@ def _save(figure: Any, path: Path) -> None:
         raise InputError(str(path), f"cannot write there: {error.strerror}") from None
     finally:
         disk.discard(draft)
+
+
+def check_new_scenario(path: Path, overwrite: bool) -> None:
+    from levframe import InputError
+
+    check_writable(path)
+    if path.suffix.lower() != ".toml":
+        raise InputError(str(path), "must end in .toml. For a figure, give --plot")
+    if path.exists() and not overwrite:
+        raise InputError(str(path), "exists: give another name, or --overwrite")

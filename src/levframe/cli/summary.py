@@ -28,9 +28,13 @@ _MOST_ROWS = 16
 def summary(job: Job, name: str) -> Iterator[str]:
     plan, store = job.plan, job.output
     assert isinstance(store, Store)
-    count, particles = len(plan.samples), len(plan.particles)
-    parts = [_some(len(plan.points), "point")] * bool(plan.dimensions)
-    parts += _some(plan.replicas, "replica"), _some(particles, "particle"), _some(count, "sample")
+    count, particles, replicas = len(plan.samples), len(plan.particles), plan.scenario.run.replicas
+    parts = [_some(len(plan.written), "point")] * bool(plan.dimensions)
+    parts += (
+        _some(replicas, "drawn replica" if plan.drawn else "replica"),
+        _some(particles, "particle"),
+        _some(count, "sample"),
+    )
     end = plan.samples[-1] * plan.interval
     yield f"{name}: {' × '.join(parts)} to t = {end:g} s, {size(stored_bytes(store.path))}"
     yield _speed(job)
@@ -40,10 +44,10 @@ def summary(job: Job, name: str) -> Iterator[str]:
     if {"t_kin", "t_com"} & store.arrays.keys():
         since = plan.samples[window.start] * plan.interval
         yield f"Kinetic temperatures, with any micromotion, from t = {since:.3g} s on; T_int at the end."
-        spread = "the standard error" if plan.replicas > 3 else "the scatter that so short a run must have"
+        spread = "the standard error" if replicas > 3 else "the scatter that so short a run must have"
         yield f"Means over the particles that were not lost, ± {spread}."
         random = dict.fromkeys(path for point in plan.points for path in _random_terms(point.schedule))
-        if random and plan.replicas <= 3:
+        if random and replicas <= 3:
             yield f"Chance in {', '.join(random)} may add to that: four replicas or more would show it."
     if any(ON_ITS_WAY in message for message in store.attributes["warnings"]):
         yield "Not all of these temperatures have settled: a warning gives the steady value, and the time it needs."
@@ -71,7 +75,7 @@ def _speed(job: Job) -> str:
 
 def _table(job: Job, store: Store, window: range) -> list[Sequence[str]]:
     plan = job.plan
-    shape = len(plan.points), plan.replicas, len(plan.particles)
+    shape = len(plan.written), plan.scenario.run.replicas, len(plan.particles)
     columns: dict[str, np.ndarray] = {}
     with np.errstate(all="ignore"):
         if "t_kin" in store.arrays:
@@ -93,7 +97,7 @@ def _table(job: Job, store: Store, window: range) -> list[Sequence[str]]:
         own = bound[point][:, kinds == name]
         kept = (own != 0) & ~failed[point]
         few = moves and kept.any(axis=1).sum() <= 3
-        chance = _chance(plan, point, kind, len(window) * plan.interval) if few else {}
+        chance = _chance(plan, point * plan.draws, kind, len(window) * plan.interval) if few else {}
         means = (_mean(values[point][:, kinds == name], kept, chance.get(key)) for key, values in columns.items())
         values = (f"{each:g}" if isinstance(each, float) else str(each) for each in place)
         table.append((*values, name, *means, *_counts(own) * moves, "failed" * bool(failed[point])))

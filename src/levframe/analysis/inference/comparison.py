@@ -33,7 +33,7 @@ def compared(plan: Plan, index: int, draws: int, said: list[str]) -> tuple[dict[
         warnings += sample.warnings
         intervals = [sample.interval(each) for each in np.transpose(sample.predictions)]
     if measured:
-        errors = [(each["high"] - each["low"]) / 2 if each else math.nan for each in intervals]
+        errors = [(each["high"] - each["low"]) / 2 * bool(each["dominant"]) if each else math.nan for each in intervals]
         rows = zip(measured, values, errors, intervals, strict=True)
         found["measured"] = [
             row_of(each, value, error) | {"interval": interval} for each, value, error, interval in rows

@@ -54,7 +54,8 @@ class _Overview:
             try:
                 self.origin = Origin.of(result)
             except InputError as error:
-                warnings.warn(f"drawn without what needs the scenario: {error}", stacklevel=3)
+                if error.key != "replica":  # Replicas that drew their inputs have no one scenario.
+                    warnings.warn(f"drawn without what needs the scenario: {error}", stacklevel=3)
 
     def figure(self) -> Figure:
         result = self.result

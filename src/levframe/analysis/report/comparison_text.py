@@ -6,6 +6,7 @@ from typing import Any
 
 from levframe.scenario.report_names import HEATING, UNITS
 
+from .. import amounts
 from ..amounts import amount, unit_for
 from .columns import columns, listed
 
@@ -15,16 +16,8 @@ _LEFT_OUT = ("growth_rate", "knudsen", "heat_capacity", "starting_heat", "heat",
 
 
 def with_error(value: float | None, error: float | None, unit: str) -> str:
-    """To two figures of the error."""
-    if value is None or not error:
-        return amount(value, _short(unit), 5)
-    scale, unit = unit_for(max(abs(value), error), _short(unit))
-    value, error = value / scale, error / scale
-    power = math.floor(math.log10(max(abs(value), error)))
-    power *= not -3 <= power <= 5
-    places = max(1 - math.floor(math.log10(error) - power + 0.002), 0)
-    text = f"{value / 10**power:.{places}f} ± {error / 10**power:.{places}f}"
-    return f"{f'({text})e{power}' if power else text} {unit}".rstrip()
+    unit = _short(unit)
+    return amounts.with_error(value, error, unit) if value is not None and error else amount(value, unit, 5)
 
 
 def _short(unit: str) -> str:
