@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.signal
 import xarray as xr
 from hypothesis import given, settings
@@ -340,3 +341,30 @@ def test_bad_input_is_named(trace, options, key):
     with pytest.raises(InputError) as caught:
         calibrate(trace, **{"pressure": 300, "sample_rate": RATE} | options)
     assert caught.value.key == key
+
+
+def test_a_detector_that_saturates_softly_warns(lab):
+    record = lab(frequencies=(61e3,), length=2**17)
+    knee = 2 * record.modes.std()
+    assert warned(found_in(knee * np.tanh(record.modes[:, 0] / knee) + record.noise / 100), "the detector saturates")
+
+
+def test_a_line_that_drifts_into_several_warns(lab):
+    record = lab(frequencies=(128e3,), length=2**18)
+    stretched = record.times * (0.992 + 0.008 * record.times / record.times[-1])
+    found = found_in(scipy.interpolate.CubicSpline(record.times, record.modes[:, 0])(stretched) + record.noise / 10)
+    assert warned(found, "may be one mode, which drifts")
+
+
+def test_the_sidebands_from_an_unseen_mode_are_no_modes(lab):
+    record = lab(frequencies=(47e3, 151e3), length=2**17)
+    unseen, seen = record.modes.T
+    found = found_in(seen * (1 + 0.1 * unseen / unseen.std()) + record.noise / 100)
+    assert_right(found, [151e3])
+    named = [float(each["origin"].split("unseen mode at ")[1].removesuffix(" kHz")) for each in found["other_lines"]]
+    assert named == pytest.approx([47, 47], abs=0.5)
+
+
+def test_a_bare_temperature_that_may_be_celsius_is_refused(lab):
+    with pytest.raises(InputError, match=r'temperature: a bare number is in kelvin. Write "22 degC"'):
+        found_in(lab().trace, temperature=22)

@@ -160,3 +160,24 @@ def test_the_command(tweezer, tmp_path, monkeypatch):
     )
     assert {"predicted", "predicted_error"} <= printed["measured"][0].keys() and (tmp_path / "out.png").stat().st_size
     assert "--overwrite" in str(CliRunner().invoke(app, words).exception)
+
+
+@pytest.mark.parametrize("charge", [300, -300])
+def test_the_fitted_scenario_keeps_a_product_that_the_data_fix(paul, charge):
+    """A gauge leaves Q and R wide open, but not Q/R³."""
+    paul["particles"]["bead"]["charge"] = charge
+    paul["forces"]["trap"]["u_endcap"] = charge / 150
+    tables = measuring(paul, {}, ["frequencies.x", "gas_damping"]) | {"uncertainty": {"gas.pressure": {"factor": 1.2}}}
+    found = fit(levframe.load(tables), [RADIUS, "particles.bead.charge"])
+    report = levframe.inspect(found.scenario, draws=32)
+    assert report["unstable_share"] == 0 and not any("too wide" in each for each in found["warnings"])
+    assert [row["predicted_error"] / row["error"] for row in report["measured"]] == pytest.approx([1, 1], rel=0.25)
+
+
+def test_a_key_that_every_measurement_sets_or_that_hardly_matters_is_named(paul):
+    tables = measuring(paul, {}, ["frequencies.z"])
+    tables["measured"][0]["set"] = {"particles.bead.charge": 300}
+    found = fit(levframe.load(tables, {"particles.bead.charge": 100}), "particles.bead.charge")
+    assert any("take it out of `set`" in each for each in found["warnings"])
+    found = fit(levframe.load(measuring(paul, {}, ["frequencies.x"], 0.1)), "forces.trap.u_endcap")
+    assert found["values"]["forces.trap.u_endcap"]["error"] is None and "cannot fix" in found["warnings"][0]

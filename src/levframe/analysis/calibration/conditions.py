@@ -19,6 +19,7 @@ from ..amounts import amount
 GAS_MODEL = "beresnev"
 """It holds at any Knudsen number."""
 DEFAULT_ERROR = "10 %"
+_SURELY_KELVIN = 120
 _RADII = 1e-11, 1e-3
 
 
@@ -56,6 +57,10 @@ class Conditions:
             particle = particle.resolved(gas, lambda material: registry().find("materials", material))
         except InputError as error:
             raise InputError(name("gas" if error.key == "species" else error.key), error.problem) from None
+        if gas.temperature < _SURELY_KELVIN and not str(given["temperature"]).strip()[-1].isalpha():
+            number = f"{gas.temperature:g}"
+            problem = f'a bare number is in kelvin. Write "{number} degC", or "{number} K" if you mean that'
+            raise InputError(name("temperature"), problem)
         if not gas.pressure:
             raise InputError(name("pressure"), "must be above 0: the radius comes from the gas's damping")
         with under(name("pressure_error")):

@@ -1,5 +1,6 @@
 """Reasons not to trust a calibration."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,9 +14,11 @@ from ..lines.search import TOLERANCE
 from ..lines.single import band_of
 from . import tweezer
 from .estimate import Estimate, mathieu_q
-from .origins import MODES, TOO_NARROW, TOO_WIDE, Feature, Sighting, modes_of
+from .origins import MODES, TOO_NARROW, TOO_WIDE, Feature, Sighting, modes_of, seen_at
 
 _PLAUSIBLE_RADII = 15e-9, 20e-6
+_SQUEEZED = 0.05
+_STEADY = 0.95  # The correlation with time.
 _UNKNOWN_ABSORPTION = 10  # Real particles may absorb this many times what their material does.
 
 
@@ -24,7 +27,9 @@ def doubts(features: list[Feature], found: Estimate) -> Iterator[str]:
     yield from _too_low(modes, found)
     yield from _too_high(modes, found)
     yield from _of_the_lines(features, found)
+    yield from _of_the_harmonics(features, found)
     yield from _drift([mode.best for mode in modes])
+    yield from _smeared([mode.best for mode in modes])
     if not _PLAUSIBLE_RADII[0] < found.radius.value < _PLAUSIBLE_RADII[1]:
         pressure = amount(found.conditions.gas.pressure, "Pa")
         yield (
@@ -58,7 +63,7 @@ def _too_low(modes: list[Feature], found: Estimate) -> Iterator[str]:
         yield (
             f"the pressure is too low: the frequency wanders by more than the damping in {_listed(broad)}, as in an "
             "anharmonic trap. The fit allows for that only roughly, so the radius may be too small. Calibrate at "
-            f"{amount(needed, 'Pa', 1)} or more"
+            f"{amount(needed, 'Pa', 1)} or more. A band-pass round the line looks alike, but makes the radius too large"
         )
     focus = tweezer.depth([each.frequency for each in lines], found.mass.value, found.conditions.thermal_energy)
     warming = tweezer.warming(found.conditions.bead(found.radius.value), gas, focus) if focus else 0.0
@@ -137,6 +142,29 @@ def _of_the_lines(features: list[Feature], found: Estimate) -> Iterator[str]:
         yield f"q is over 0.6 for {_listed(strong)}, so its metres per unit may be off by 10% or more. Lower the drive"
 
 
+def _of_the_harmonics(features: list[Feature], found: Estimate) -> Iterator[str]:
+    for mode in modes_of(features):
+        shares = {
+            order: each.share_of(mode)
+            for order, each in itertools.product((2, 3, 4), features)
+            if each.origin.startswith(f"harmonic, {order} ×")
+            and abs(seen_at(order * mode.frequency, each) - each.frequency) < 2 * each.best.width
+        }
+        # x − εx³ takes 3εσ² from a Gaussian signal's line, and gives the third harmonic 3ε²σ⁴/2 of its variance.
+        squeezed = math.sqrt(6 * shares.get(3, 0.0))
+        if _SQUEEZED < squeezed < math.inf:
+            yield (
+                f"the third harmonic of {_listed([mode.best])} says that the detector saturates. The metres per unit "
+                f"are then at least {squeezed:.0%} above those of small motion. Lower the signal"
+            )
+        if shares.keys() == {4} and mode.best.fit.data.shape.from_samples:
+            yield (
+                f"{_listed([mode.best])} has a fourth harmonic and no lower one, so it may be the alias of a mode "
+                "above half the sample rate. Sample faster, or give its true frequency with "
+                f"{found.conditions.name.mention('near')}"
+            )
+
+
 def _core(line: Sighting) -> tuple[int, int]:
     """The bins that decide its width."""
     shape, fitted = line.fit.data.shape, line.fit.lines[line.index]
@@ -174,6 +202,22 @@ def _drift(lines: list[Sighting]) -> Iterator[str]:
             f"the strength of {_listed(list(fading))} drifts, by up to {max(fading.values()):.0%} rms. The gain, the "
             "pressure or the temperature changed, and the results are averages. Use a shorter record, or one file"
         )
+
+
+def _smeared(lines: list[Sighting]) -> Iterator[str]:
+    """A line that drifts by its width looks like several. Their common centre then moves steadily, not by chance."""
+    for one, other in itertools.pairwise(lines):
+        apart = other.frequency - one.frequency
+        if one.channel is not other.channel or len(one.channel.parts) < 4 or apart > 3 * max(one.width, other.width):
+            continue
+        bins = np.arange(min(_core(one)[0], _core(other)[0]), max(_core(one)[1], _core(other)[1]))
+        centres = [one.channel.hertz(np.average(bins, weights=density[bins])) for density, _ in one.channel.parts]
+        if np.ptp(centres) > apart / 2 and abs(np.corrcoef(centres, np.arange(len(centres)))[0, 1]) > _STEADY:
+            yield (
+                f"{_listed([one, other])} may be one mode, which drifts by {amount(np.ptp(centres), 'Hz', 2)}. "
+                "Their metres per unit would then be too high by 40% or more. Use a shorter record, or one file"
+            )
+            return
 
 
 def _excess_spread(values: np.ndarray, shares: np.ndarray, variance: float) -> float:

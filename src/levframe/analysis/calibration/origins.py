@@ -17,6 +17,7 @@ MODES = 3
 TOO_NARROW, TOO_WIDE = "far narrower than the modes", "far wider than the modes"
 _UNLIKE = 6.0  # A line whose width differs from the modes' by this factor is not one of them.
 _FEW_TONES = 6
+_WEAK_PRODUCT = 0.02  # Of its parent's variance.
 _STRONGEST_SIDEBAND = 0.2  # Of its mode's variance: that of q = 0.8.
 
 
@@ -101,6 +102,7 @@ def identify(
     for feature in sorted(features, key=lambda each: each.best.contrast):
         if feature not in named and feature.origin in ("", TOO_WIDE):
             feature.origin = _combination(feature, modes_of(features)) or feature.origin
+    _mark_mixing(features, named)
     for feature in sorted(modes_of(features), key=lambda each: (each in named, each.best.contrast)):
         count = len(modes_of(features))
         if most is not None and count > most:
@@ -196,14 +198,26 @@ def _mark_sidebands(features: list[Feature], tones: Sequence[float], named: list
                 slack = _slack([feature.best, mode.best, *([witness] if witness else []) * order], 0.05)
                 if (
                     not feature.origin
-                    and abs(_seen(order * drive + sign * mode.frequency, feature) - feature.frequency) < slack
+                    and abs(seen_at(order * drive + sign * mode.frequency, feature) - feature.frequency) < slack
                 ):
                     hertz = f"{amount(order * drive, 'Hz')} {'+' if sign > 0 else '−'} {amount(mode.frequency, 'Hz')}"
                     feature.origin, mode.drive = f"micromotion sideband, {hertz}", drive
                     mode.sidebands += [feature] * (order == 1)
 
 
-def _seen(frequency: float, feature: Feature) -> float:
+def _mark_mixing(features: list[Feature], named: list[Feature]) -> None:
+    """A mode that no channel shows may still put a weak, wider line on each side of one that is seen."""
+    for mode in modes_of(features):
+        weak = (each for each in modes_of(features) if each.share_of(mode) < _WEAK_PRODUCT and each not in named)
+        for lower, upper in itertools.combinations([each for each in weak if each.best.width > mode.best.width], 2):
+            miss = abs(lower.frequency + upper.frequency - 2 * mode.frequency)
+            if miss < _slack([lower.best, upper.best, mode.best, mode.best], 0.5) and 0.1 < upper.share_of(lower) < 10:
+                unseen = f"an unseen mode at {amount((upper.frequency - lower.frequency) / 2, 'Hz', 3)}"
+                lower.origin = f"difference, {amount(mode.frequency, 'Hz')} − {unseen}"
+                upper.origin = f"sum, {amount(mode.frequency, 'Hz')} + {unseen}"
+
+
+def seen_at(frequency: float, feature: Feature) -> float:
     """Where the samples would show a line."""
     if not feature.best.fit.data.shape.from_samples:
         return frequency
@@ -232,7 +246,7 @@ def _combination(feature: Feature, modes: list[Feature]) -> str:
         (each for each in modes if each is not feature and not _is_weak(each)), key=lambda each: -each.best.contrast
     )[:MODES]
     for frequency, parents, text in _products(sorted(others, key=lambda each: each.frequency)):
-        if abs(_seen(frequency, feature) - feature.frequency) > _slack(
+        if abs(seen_at(frequency, feature) - feature.frequency) > _slack(
             [each.best for each in (feature, *parents)], 0.5
         ):
             continue

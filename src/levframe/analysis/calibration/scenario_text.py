@@ -13,6 +13,8 @@ _DECAYS = 200  # The length of each replica's run, in 1/Γ.
 _MOST_PERIODS = 50_000  # Of the fastest mode, so that the run takes seconds.
 _SAMPLES = 8  # In each period of the fastest mode.
 
+_WARM_SHIFT = 0.01
+
 
 def scenario_text(found: Estimate, modes: list[Feature], files: list[str], warnings: list[str]) -> str:
     gas, particle = found.conditions.gas, found.conditions.particle
@@ -131,9 +133,10 @@ def _measured(found: Estimate, seen: dict[str, Feature]) -> list[str]:
     damping = found.damping
     entries = [("gas_damping", f"{damping.value:.5g} 1/s", f"{damping.value * damping.relative:.3g} 1/s")]
     for axis, mode in sorted(seen.items()):
-        error = mode.frequency * mode.best.errors[0]
+        error = mode.frequency * math.hypot(mode.best.errors[0], _WARM_SHIFT)
         entries.append((f"frequencies.{axis}", amount(mode.frequency, "Hz", 7), amount(error, "Hz", 2)))
-    lines = []
+    text = f"The frequencies' errors include {_WARM_SHIFT:.0%}, by which a warm tweezer's lines lie too low."
+    lines = ["", *_comment(text)]
     for quantity, value, error_text in entries:
         lines += ["", "[[measured]]", f'quantity = "bead.{quantity}"', f'value = "{value}"', f'error = "{error_text}"']
     return lines

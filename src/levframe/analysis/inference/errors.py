@@ -1,5 +1,6 @@
 """The errors of a fit, to first order about its optimum, and what is wrong with them."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,7 +14,8 @@ from .problem import STEP, Free, Problem
 
 LEASH = 10.0
 """A prior this wide, in the units of `Free`, keeps the keys near their start where nothing else fixes them."""
-_UNLIKELY = 1e-3
+_UNLIKELY = 0.01
+_VAGUE = 10  # An error this many times the value of a key with a sign says nothing.
 _ROUNDING = 1e-5  # Of the greatest slope.
 
 
@@ -42,6 +44,14 @@ class Errors:
         weak = strengths < max(1.0, _ROUNDING * strengths[0])
         self._weak = directions[weak]
         self.unfixed = np.linalg.norm(self._weak.T / np.clip(strengths[weak], 1 / LEASH, 1), axis=1) > 0.5
+        sizes = np.sqrt(np.diag(self.covariance))[:free] * [each.scale or 0 for each in problem.free]
+        ends = [
+            max(abs(each.input.value), abs(each.value(shift))) for each, shift in zip(problem.free, shifts, strict=True)
+        ]
+        self._vague = (
+            (sizes > _VAGUE * np.array(ends)) & [each.input.value != 0 for each in problem.free] & ~self.unfixed
+        )
+        self.unfixed |= self._vague
         self.degrees_of_freedom = len(slopes) - int((~weak).sum())
 
     @property
@@ -68,6 +78,10 @@ class Errors:
 
     def _unfixed(self) -> Iterator[str]:
         free = self._problem.free
+        for each in itertools.compress(free, self._vague):
+            yield Caution(
+                f"{each.input.path}: the measurements hardly depend on it, so they cannot fix it. Hold it", VOID
+            )
         for direction in _plain_directions(self._weak):
             places = np.flatnonzero(abs(direction) > 0.05).tolist()
             paths = [free[place].input.path for place in places]

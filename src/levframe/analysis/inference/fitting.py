@@ -1,6 +1,7 @@
 """Adjusting the keys of a scenario until its report matches its measurements."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -11,9 +12,11 @@ from levframe.engine.cautions import VOID, condensed
 from levframe.plugin import Caution, InputError
 from levframe.scenario import Scenario
 from levframe.scenario.inputs import moved
+from levframe.scenario.paths import covers
 
 from .comparison import judged_predictions, row_of
 from .errors import LEASH, Errors
+from .posterior import posterior
 from .problem import Problem
 
 _MOST_TRIALS = 100
@@ -54,6 +57,8 @@ def _result(problem: Problem, shifts: np.ndarray, converged: bool) -> tuple[dict
     errors, best = Errors(problem, shifts), moved(problem.scenario, problem.inputs(shifts))
     predictions, warnings = judged_predictions(problem.reporter, best, problem.measured, [])
     warnings += errors.warnings()
+    uncertainty, doubts = posterior(problem, errors, shifts)
+    warnings += [*doubts, *_never_as_written(problem)]
     if not converged:
         warnings.append(Caution(f"the fit did not settle in {_MOST_TRIALS} steps: start it again from here", VOID))
     priors = {each.input.path for each in problem.priors}
@@ -69,8 +74,11 @@ def _result(problem: Problem, shifts: np.ndarray, converged: bool) -> tuple[dict
         }
     rows = zip(problem.measured, predictions, errors.of_predictions, strict=True)
     measured = [row_of(*row) | {"deviation": (row[1] - row[0].value) / (row[0].error or 1)} for row in rows]
+    signs = [np.sign(each.slope(shift)) for each, shift in zip(problem.free, shifts.tolist(), strict=True)]
     correlations = {
-        path: {other: errors.correlations[row, column] for column, other in enumerate(values)}
+        path: {
+            other: errors.correlations[row, column] * signs[row] * signs[column] for column, other in enumerate(values)
+        }
         for row, path in enumerate(values)
     }
     table = {
@@ -81,27 +89,14 @@ def _result(problem: Problem, shifts: np.ndarray, converged: bool) -> tuple[dict
         "degrees_of_freedom": errors.degrees_of_freedom,
         "warnings": condensed(warnings),
     }
-    return table, attrs.evolve(best, uncertainty=_posterior(problem, errors))
+    return table, attrs.evolve(best, uncertainty=uncertainty)
 
 
-def _posterior(problem: Problem, errors: Errors) -> dict[str, Any]:
-    """`[uncertainty]` as the fit leaves it. A key that nothing fixes has no entry."""
-    paths = [each.input.path for each in problem.free] + [each.input.path for each in problem.held]
-    entries: dict[str, dict[str, Any]] = {}
-    for place, each in enumerate(problem.free):
-        sigma = math.sqrt(errors.covariance[place, place])
-        if not errors.unfixed[place]:
-            spread = {"sigma": each.input.written(sigma * each.scale)} if each.scale else {"factor": math.exp(sigma)}
-            entries[each.input.path] = spread | {"fitted": True}
-    for key in problem.held:
-        entries[key.input.path] = key.entry
-    correlations = errors.correlations
-    for row, path in enumerate(paths):
-        others = {
-            other: round(float(correlations[row, column]), 12)
-            for column, other in enumerate(paths[:row])
-            if other in entries and abs(correlations[row, column]) > 1e-9
-        }
-        if others and path in entries:
-            entries[path]["correlations"] = others
-    return entries
+def _never_as_written(problem: Problem) -> Iterator[str]:
+    for path in (each.input.path for each in problem.free):
+        if all(any(covers(other, path) for other in entry.set or ()) for entry in problem.scenario.measured):
+            yield Caution(
+                f"{path}: every measurement has its own value of it in `set`, and those follow it. So the fit finds "
+                "how far they are all off, and its own value means no more than that. To fit it, take it out of `set`",
+                1.0,
+            )
