@@ -50,7 +50,7 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             $before
             for block in range(blocks if ramping else 0):
                 rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the shared ones.
-                ramp(rows, slopes + block * ramps.shape[2] * LANES, end - origin)
+                ramp(rows, slopes + block * ramps.shape[1] * LANES, end - origin)
                 $ramped
             $move
             step = end
