@@ -83,6 +83,7 @@ def test_columns_are_the_chunks_of_the_grid(sizes, replicas, tile, wanted):
     plan = SimpleNamespace(
         dimensions=[SimpleNamespace(values=range(size)) for size in sizes],
         groups=[SimpleNamespace(points=points, systems_per_tile=tile)],
+        draws=1,
         **{"replicas": replicas, "points": points, "systems": len(points) * replicas, "particles": ["bead"]},
     )
     columns, grid = choose_columns(plan, wanted), np.arange(plan.systems).reshape(*sizes, replicas)

@@ -256,7 +256,8 @@ def test_a_real_lens(tweezer, simulate):
     lens = {"model": "lens", "power": "200 mW", "wavelength": "1064 nm", "numerical_aperture": 0.8}
     output = {"interval": "1.25 us", "variables": ["position"]}
     run = {"duration": 0.3, "seed": 1}
-    result = simulate({**tweezer, "run": run, "output": output, "beams": {"tweezer": lens}})
+    baths = {"recoil": {"model": "photon_recoil"}}  # As in the example, whose kernel it then shares.
+    result = simulate({**tweezer, "run": run, "output": output, "beams": {"tweezer": lens}, "baths": baths})
     positions = result.position.values[:, 0, 0] @ [1, 1, 0.3]
     found = found_in(positions + 1e-8 * np.random.default_rng(0).normal(size=positions.size), "1 mbar")
     assert agrees(found, "radius", 70e-9) and found["radius_error"] < 7e-9 and warned(found, "anharmonic")
@@ -287,7 +288,7 @@ def test_the_scenario_has_the_lines_and_their_errors(lab, frequencies):
     fitted = [line["frequency"] for line in found["lines"]]
     assert sorted(set(scenario.forces["trap"].frequency)) == pytest.approx(fitted, rel=1e-6)
     if len(frequencies) == 3:
-        spread = levframe.inspect(scenario)["uncertainty"][0]
+        spread = levframe.inspect(scenario, draws=64)["uncertainty"][0]
         for key, name in (("gas_damping", "damping"), ("mass", "mass")):
             half = math.log(spread[key]["high"] / spread[key]["low"]) / 2
             assert half == pytest.approx(found[f"{name}_error"] / found[name], rel=0.2)
