@@ -19,7 +19,7 @@ from ..amounts import amount
 GAS_MODEL = "beresnev"
 """It holds at any Knudsen number."""
 DEFAULT_ERROR = "10 %"
-_SURELY_KELVIN = 120
+_SURELY_KELVIN = 100  # No laboratory is this hot in degrees Celsius.
 _RADII = 1e-11, 1e-3
 
 
