@@ -8,11 +8,7 @@ import numpy as np
 from levframe.plugin.keys.errors import choices
 from levframe.scenario.report_names import UNITS, parse
 
-__all__ = ["UNITS", "read", "unit_of"]
-
-
-def unit_of(summary: Mapping[str, Any], name: str) -> str:
-    return parse(name, [each["name"] for each in summary["particles"]]).unit
+__all__ = ["UNITS", "read"]
 
 
 def read(summary: Mapping[str, Any], name: str) -> Any:

@@ -118,7 +118,8 @@ class Problem:
 
     def _checked_start(self) -> np.ndarray:
         start = self._known[()] = predictions(self.reporter, self.scenario, self.measured)
-        for index in np.flatnonzero(np.isnan(start)).tolist():
+        if np.isnan(start).any():
+            index = int(np.isnan(start).argmax())
             raise InputError(
                 f"measured.{index}",
                 f"the report has no {self.measured[index].label} to begin from, as where nothing holds the particle. "

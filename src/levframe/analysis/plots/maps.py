@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from ..report.maps import VERDICTS, DesignMap, Source, design_map
 from ..report.question import Verdict
 from . import style
-from .sweep import _along
+from .sweep import key_axis
 
 _GREYS = {Verdict.SHALLOW: "#e9ebee", Verdict.GAP: "#858c97", Verdict.UNSTABLE: "#bfc4cb"}
 _STAR: dict[str, Any] = {"marker": "*", "ms": 11, "ls": "", "mfc": style.RED, "mec": "white", "mew": 0.7, "zorder": 5}
@@ -86,7 +86,7 @@ def _scale(found: DesignMap, values: np.ndarray) -> tuple[bool, float, str]:
 
 def _curves(axes: Axes, found: DesignMap) -> list[Any]:
     (key,), question = found.question.keys, found.question
-    places, edges = _along(axes.xaxis, found.design[key])
+    places, edges = key_axis(axes.xaxis, found.design[key])
     each = question.worst(found.each, question.others).transpose(key, ...)
     rows = np.where(found.shown[:, None], each.values.reshape(len(places), -1), np.nan)
     is_log, scale, label = _scale(found, rows)
@@ -119,7 +119,10 @@ def _curves(axes: Axes, found: DesignMap) -> list[Any]:
 
 def _map(figure: Figure, axes: Axes, found: DesignMap) -> list[Any]:
     keys = found.question.keys
-    (x, x_edges), (y, y_edges) = _along(axes.xaxis, found.design[keys[0]]), _along(axes.yaxis, found.design[keys[1]])
+    (x, x_edges), (y, y_edges) = (
+        key_axis(axes.xaxis, found.design[keys[0]]),
+        key_axis(axes.yaxis, found.design[keys[1]]),
+    )
     greys = ListedColormap(["white", *(_GREYS[verdict] for verdict in sorted(_GREYS))])
     axes.pcolormesh(
         x_edges, y_edges, (found.verdicts.values * ~found.shown).T, cmap=greys, vmin=-0.5, vmax=3.5, rasterized=True

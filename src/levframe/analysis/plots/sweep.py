@@ -106,7 +106,7 @@ def _setting(key: xr.DataArray) -> str:
     return f"{style.plain(key.name)} = {_value(key)}"
 
 
-def _along(axis: Axis, key: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+def key_axis(axis: Axis, key: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """Label an axis for a key. Gives the places of its values, and the edges between them."""
     log = False
     if _numeric(key):
@@ -137,7 +137,7 @@ def _wide(values: np.ndarray) -> bool:
 
 def _curves(axes: Axes, outcome: Outcome, keys: list[str], named: bool) -> None:
     mean = outcome.mean
-    places, edges = _along(axes.xaxis, mean[keys[0]])
+    places, edges = key_axis(axes.xaxis, mean[keys[0]])
     scale, unit = (1.0, outcome.units) if _wide(mean.values) else style.prefixed(outcome.units, mean.values)
     other = next((dim for dim in mean.dims if dim != keys[0]), None)
     count = mean.sizes[other] if other else 1
@@ -172,7 +172,7 @@ def _map(figure: Figure, axes: Axes, outcome: Outcome, keys: list[str]) -> None:
     scale, unit = (1.0, outcome.units) if _wide(mean.values) else style.prefixed(outcome.units, mean.values)
     low, high = style.extent([mean.values / scale])
     norm = LogNorm() if _wide(mean.values) else CenteredNorm() if low < 0 < high else Normalize(low, high)
-    x, y = _along(axes.xaxis, mean[keys[0]])[1], _along(axes.yaxis, mean[keys[1]])[1]
+    x, y = key_axis(axes.xaxis, mean[keys[0]])[1], key_axis(axes.yaxis, mean[keys[1]])[1]
     colours = "RdBu_r" if low < 0 < high else "magma" if outcome.units == "K" else "viridis"
     mesh = axes.pcolormesh(x, y, mean.values / scale, norm=norm, cmap=colours, rasterized=True)
     axes.set_facecolor(style.FAINT)

@@ -38,17 +38,20 @@ class DataFile:
     def text(self) -> str:
         """The content as UTF-8, UTF-16, UTF-32 or else Windows-1252, with every line ended by a line feed."""
         content = self.content
-        even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
-        if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-            encoding = "utf-32"
-        elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        elif abs(even - odd) > len(content[:200]) / 4:  # UTF-16 without its mark: every other byte is zero.
-            encoding = "utf-16-le" if odd > even else "utf-16-be"
-        else:
-            encoding = "utf-8"
         try:
-            text = content.decode(encoding)
+            text = content.decode(wide_encoding(content) or "utf-8")
         except UnicodeDecodeError:
             text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that starts with these bytes is in one of them."""
+    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if abs(even - odd) > len(start[:200]) / 4:  # UTF-16 without its mark: every other byte is zero.
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

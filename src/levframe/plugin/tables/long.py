@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..keys.files import wide_encoding
 from .dialect import count_numbers, detect, is_comment
 from .layout import Shape, header
 from .reader import (
@@ -34,13 +35,9 @@ _COMMA_DECIMAL = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 
 def encoding_of(start: bytes) -> str:
     """Of a file that starts with these bytes."""
-    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if abs(even - odd) > len(start[:200]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    wide = wide_encoding(start)
+    if wide:
+        return wide
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
