@@ -2,39 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from inspect import signature
-from types import SimpleNamespace
 from typing import Any
 
 import attrs
 import numpy as np
 
-from levframe.plugin import Drive, Forecast, Setting, State, si
+from levframe.plugin import Forecast, Setting, evaluate, si
 
 MATTERS = 0.1
 """The change of a printed number from which an effect that is left out gets a warning."""
-
-
-def evaluate(term: Any, function: str, setting: Setting, position: Iterable[float], **state: float) -> np.ndarray:
-    """One of a term's kernel functions, for the particle at rest at t = 0. `state` sets more of what it sees."""
-    particle = setting.particle
-    constants = {
-        name: SimpleNamespace(cos=1.0, sin=0.0) if isinstance(value, Drive) else value
-        for name, value in term.constants(setting).items()
-    }
-    own = {"t_int": particle.t_int, "mass": particle.mass, "radius": particle.radius}
-    own |= {"charge": particle.charge * si.ELEMENTARY_CHARGE, **dict(zip("xyz", position, strict=True))}
-    s = State(**{name: np.float64(value) for name, value in (own | state).items()})
-    call = term.function(function)
-    field = [field_of(setting.beam or term, setting, position)] if "field" in signature(call).parameters else []
-    with np.errstate(all="ignore"):
-        return np.array(call(s, SimpleNamespace(**constants), *field), dtype=complex if function == "field" else float)
-
-
-def field_of(beam: Any, setting: Setting, position: Iterable[float]) -> np.ndarray:
-    """Of one beam, or of all those of a source."""
-    members = attrs.evolve(setting, beam=beam).members
-    return np.sum([evaluate(each, "field", setting, position) for each in members], axis=0)
 
 
 def light_of(beam: Any, setting: Setting, position: Iterable[float]) -> float:

@@ -8,6 +8,7 @@ from . import si
 from .cache import cached_on_disk
 from .curves import lookup, tabulate
 from .dynamics import Dynamics, Variable
+from .evaluation import evaluate
 from .forecast import Caution, Forecast
 from .hooks import hookimpl
 from .jit import kernel, loops, memory
@@ -23,6 +24,7 @@ from .matter.material import Material, SpectralSource
 from .matter.particle import Particle, Shell
 from .outline import Outline
 from .registry import register
+from .reported import Reported
 from .runs import weighted_runs
 from .state import Constants, Drive, Reading, State, Variables
 from .tables import Table, read_table
@@ -52,6 +54,7 @@ __all__ = [
     "Particle",
     "RadiationModel",
     "Reading",
+    "Reported",
     "Setting",
     "Shell",
     "SpectralSource",
@@ -67,6 +70,7 @@ __all__ = [
     "check",
     "cos",
     "direction",
+    "evaluate",
     "exp",
     "hookimpl",
     "kernel",

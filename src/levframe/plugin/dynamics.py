@@ -19,6 +19,8 @@ class Variable:
     spread: float = attrs.field(default=0.0, kw_only=True)
     """The rms of a Gaussian draw that is added to `first`."""
     recorded: bool = attrs.field(default=True, kw_only=True)
+    components: tuple[str, ...] = attrs.field(default=(), kw_only=True, converter=tuple[str, ...])
+    """The names of a tuple's items. It is then recorded as one array, with a dimension that has these labels."""
     sets: str | None = attrs.field(default=None, kw_only=True)
     """A key whose value this variable is, as "gas.pressure", or "particle.radius" for each particle's own. The key
     gives the unit and the first value, and every term follows it."""
@@ -34,7 +36,9 @@ class Variable:
     """Whether it changes its key by whole numbers only. The terms are then exact at each."""
 
     def __attrs_post_init__(self) -> None:
-        form_of(self.first)
+        form = form_of(self.first)
+        if self.components and not (form == len(self.components) == len(set(self.components))):
+            raise ValueError(f"`components` gives each item of a tuple a name of its own; got {self.components!r}")
         if not isinstance(self.unit, str):
             raise ValueError(f'a Variable takes its unit first, as in Variable("m", 1e-9); got {self.unit!r}')
         if not 0 <= self.spread < float("inf"):
@@ -82,6 +86,9 @@ class Dynamics(Term):
     sums: ClassVar[dict[str, Variable]] = {}
     """More attributes of `m`, each the sum of `gather` over a system's particles."""
     conservative: ClassVar[bool] = True
+    reports_itself: ClassVar[bool] = False
+    """For variables that are not linear: whether their first values are their steady means, so that the design report
+    is right to hold them there."""
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
         """By name. They are recorded as `dynamics_NAME_VARIABLE`."""

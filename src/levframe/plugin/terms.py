@@ -22,6 +22,7 @@ from .keys.fields import Vector, direction, option, quantity
 from .matter.gas import Gas
 from .matter.particle import Particle
 from .outline import Outline
+from .reported import Reported
 from .state import Constants, State
 
 FAST_STATE = frozenset({"t", "x", "y", "z", "vx", "vy", "vz", "grad_x", "grad_y", "grad_z", "cos", "sin"})
@@ -68,6 +69,8 @@ class Term:
     """What this is one model of, as in "gas damping". Two terms with one effect on one particle are refused."""
     references: ClassVar[tuple[str, ...]] = ()
     kernel_functions: ClassVar[tuple[str, ...]] = ()
+    reported: ClassVar[dict[str, Reported]] = {}
+    """The keys that `results` adds to the design report."""
 
     particles: tuple[str, ...] | None = option(None, help="Names of the particles to act on. Default: all")
 
@@ -116,6 +119,14 @@ class Term:
     @classmethod
     def if_left_out(cls, setting: Setting, forecast: Forecast) -> Iterable[str]:
         """Asked when the model is installed and not in use: what it would change, and the line that turns it on."""
+        return ()
+
+    def results(self, setting: Setting, forecast: Forecast) -> Mapping[str, Any]:
+        """The values of `reported` for this particle, each a float or a tuple of them. NaN is what it cannot tell."""
+        return {}
+
+    def modes(self, setting: Setting, forecast: Forecast) -> Iterable[tuple[float, float]]:
+        """The frequency (Hz) and the temperature (K) of each mode that its own variables have, such as a libration."""
         return ()
 
     def slow(self, setting: Setting) -> bool:

@@ -33,11 +33,17 @@ MOST_SHARES = 16
 
 @attrs.frozen
 class Recorded:
-    """An array of a result. A vector has an `axis` dimension."""
+    """An array of a result. A vector has an `axis` dimension, and any other tuple may have one of `components`."""
 
     name: str
     units: str
     vector: bool = False
+    components: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """How many numbers a particle has in a sample."""
+        return 3 if self.vector else len(self.components) or 1
 
 
 @attrs.frozen(slots=False)
@@ -175,6 +181,8 @@ class Layout:
 
 def outputs_of(variable: StateVariable) -> dict[Recorded, tuple[str, ...]]:
     """The arrays in which a variable is recorded, with the rows of each."""
+    if variable.components:
+        return {Recorded(variable.name, variable.units, components=variable.components): variable.rows}
     if variable.form in (NUMBER, 3):
         return {Recorded(variable.name, variable.units, variable.form == 3): variable.rows}
     parts = zip(suffixes(variable.form), variable.rows, strict=True)

@@ -4,7 +4,7 @@ from ..schedule import MOTION, Slot
 from .keys import offset_terms
 from .layout import Layout, heat_variable, outputs_of, signals_of
 from .terms import called, constants_of, illuminate, summed
-from .text import added, cell, fill, row
+from .text import added, bracketed, cell, fill, row
 from .variables import prepared
 
 _HERE = "s = state_of(p, t, vector(p, POSITION), vector(p, VELOCITY), p[T_INT])"
@@ -194,8 +194,8 @@ def _recorded(layout: Layout) -> list[str]:
         for number, slot in enumerate(heaters):
             body += called(schedule, slot, "power", "total += {}" if number else "total = 1.0 * {}")
         parts = ["total"] if heaters else values[output.name]
-        if output.vector:
-            body.append(f"put(out, {place} + 3 * n, ({', '.join(parts)}))")
+        if output.width > 1:
+            body.append(bracketed(f"put(out, {place} + {output.width} * n, (", parts, "))"))
         else:
             body.append(f"out[{place} + n] = {parts[0]}")
         lines += f"if {place} >= 0:", *(f"    {line}" for line in body)

@@ -103,7 +103,7 @@ class Plan:
 
     @property
     def bytes_per_sample(self) -> int:
-        width = sum(3 if variable.vector else 1 for variable in self.variables)
+        width = sum(variable.width for variable in self.variables)
         return 8 * max(width, 1) * self.systems * len(self.particles)
 
     def group_of(self, point: int) -> Group:

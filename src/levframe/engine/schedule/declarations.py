@@ -135,6 +135,7 @@ def _entry(slot: Slot, name: str, variable: Variable, tie: Tie | None) -> StateV
         scope="system" if slot.is_shared else "particle",
         own_name=name,
         key=tie.key if tie else None,
+        components=variable.components,
     )
 
 

@@ -39,6 +39,7 @@ class StateVariable:
     """What its term calls it, in `m`."""
     key: str | None = None
     """The path of the scenario's key that follows it."""
+    components: tuple[str, ...] = ()
 
 
 def single(name: str, first: float = 0.0, saved: bool = True) -> StateVariable:

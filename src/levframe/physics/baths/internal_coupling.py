@@ -4,9 +4,9 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from levframe.plugin import Bath, Caution, Constants, Setting, State, Vector, kernel, option, quantity, si
+from levframe.plugin import Bath, Caution, Constants, Setting, State, Vector, evaluate, kernel, option, quantity, si
 
-from ..estimates import change, evaluate
+from ..estimates import change
 from .epstein import Epstein, gas_bath, too_dense
 from .two_bath import TwoBath, emerging
 

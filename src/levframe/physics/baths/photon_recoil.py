@@ -15,12 +15,13 @@ from levframe.plugin import (
     Setting,
     State,
     Vector,
+    evaluate,
     kernel,
     si,
 )
 
 from ..beams.gaussian import Gaussian
-from ..estimates import MATTERS, change, evaluate, figures, moves, relaxed, turn_on
+from ..estimates import MATTERS, change, figures, moves, relaxed, turn_on
 from ..forces.optical import is_exact
 from ..forces.rayleigh import azimuth_gradient, needs_field, scattering_cross_section
 from ..optics.fringes import exact_parts
