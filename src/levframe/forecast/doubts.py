@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from levframe.engine.cautions import reworded
+from levframe.engine.linearise import Joint
 from levframe.engine.schedule import Schedule, Setup
 from levframe.plugin import Forecast, InputError, si
 from levframe.plugin.registry import describe_error, registry
@@ -42,6 +43,14 @@ def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) ->
         duration=duration,
         **{key: tuple(map(float, values)) for key, values in vectors.items()},  # type: ignore[arg-type]
     )
+
+
+def unprinted(joint: Joint) -> Iterator[dict[str, Any]]:
+    """For each particle, what a `Forecast` has and the report does not."""
+    orbit = joint.orbit
+    recoil = orbit.field.recoil_noise(orbit.position, orbit.velocity)
+    for axes, noise in zip(joint.own_modes.axes().tolist(), recoil.tolist(), strict=True):
+        yield {"mode_axes": tuple(map(tuple, axes)), "recoil_noise": tuple(noise)}
 
 
 def doubts(setup: Setup, schedule: Schedule, name: str, forecast: Forecast, dt: float) -> Iterator[str]:

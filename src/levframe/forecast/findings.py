@@ -18,12 +18,13 @@ from levframe.engine.linearise.route import position_at
 from levframe.engine.plan.start import given_start, start_of
 from levframe.engine.plan.tuning import tuned_point
 from levframe.engine.point import ANY_STEP, Point
-from levframe.plugin import Caution, InputError
+from levframe.plugin import Caution, Forecast, InputError
 
 from . import heat, loops, motion, variables
-from .doubts import doubts, forecast_of
+from .doubts import doubts, forecast_of, unprinted
 from .fates import trap_fails
 from .quantum import beyond_the_limit
+from .results import Results
 from .settling import HeatFlow, Relaxation
 from .swirl import Swirl, has_curl, swirl_of
 
@@ -67,6 +68,7 @@ class Findings:
         self._lasting = _lasting(point, stage)
         self._unprinted: dict[int, dict[str, Any]] = {}
         """What a `Forecast` has and the report does not, by the number of the particle."""
+        self._results = Results(self.setup, point.schedule, dt)
         self.warnings = list(self._caveats())
         self.warnings += self.start.warnings
         self.skipped: list[str] = []
@@ -82,26 +84,48 @@ class Findings:
         for slot in point.schedule.dynamics:
             if slot.path not in self._included and not (slot.is_noise and not point.integrator.moves):
                 self.left_out.setdefault(slot.path, obstacle(point.schedule, slot) or "no motion is analysed with it")
+            if getattr(slot.model, "reports_itself", False):
+                self.left_out.pop(slot.path, None)
         given = [self._given(name) for name in self.kinds]
         self.particles = [
             dict.fromkeys(PARTICLE_KEYS) | {"name": name} | given[kind] | each
             for name, kind, each in zip(self.names, point.kinds, found, strict=True)
         ]
+        self._duration = max(point.scenario.run.duration - self.time, 0.0) if stage else math.inf
+        if self._results.wanted:
+            self._add_results(found)
         if judged:
-            self._judge(stage)
+            self._judge()
 
-    def _judge(self, stage: int) -> None:
+    def _forecast(self, index: int) -> Forecast:
+        forecast = forecast_of(self.particles[index], self._positions[index], self._duration)
+        return attrs.evolve(forecast, run_duration=self.point.scenario.run.duration, **self._unprinted.get(index, {}))
+
+    def _add_results(self, found: list[dict[str, Any]]) -> None:
+        """Copies that share one table of findings share the answers too."""
+        answers: dict[int, tuple[dict[str, Any], np.ndarray]] = {}
+        for index, (kind, table) in enumerate(zip(self.point.kinds, found, strict=True)):
+            if id(table) not in answers:
+                name, forecast = self.kinds[kind], self._forecast(index)
+                answers[id(table)] = self._results.values(name, forecast), self._results.modes(name, forecast)
+            values, modes = answers[id(table)]
+            self.particles[index] |= values
+            if self.modes:
+                self.modes.append(modes)
+        if self.modes:
+            firsts = {name: self._forecast(index) for name, index in zip(self.kinds, self.first, strict=True)}
+            self.modes.append(self._results.shared_modes(firsts))
+        self.skipped += self._results.skipped
+
+    def _judge(self) -> None:
         point, dt = self.point, self.dt
         steady = np.array([each["steady_t_int"] for each in self.particles])
         for index in np.flatnonzero(np.isinf(steady)).tolist():
             self._warn(index, f"nothing balances its heating below {HOTTEST:g} K", VOID)
         steady = np.where(np.isfinite(steady) & (steady > 0), steady, self.field.t_int)
         self.warnings += point.warnings(dt, np.array([self.start.t_int, steady]))
-        lasting = max(point.scenario.run.duration - self.time, 0.0) if stage else math.inf
         for name, index in zip(self.kinds, self.first, strict=True):
-            forecast = forecast_of(self.particles[index], self._positions[index], lasting)
-            forecast = attrs.evolve(forecast, **self._unprinted.get(index, {}))
-            self.doubts += doubts(self.setup, point.schedule, name, forecast, dt)
+            self.doubts += doubts(self.setup, point.schedule, name, self._forecast(index), dt)
         for index, more in self._unprinted.items():
             name, recoil = self.kinds[point.kinds[index]], np.array(more["recoil_noise"])
             self.limits += beyond_the_limit(self.setup, name, self.particles[index], recoil, dt, self._lasting)
@@ -122,6 +146,7 @@ class Findings:
             "least_damping": self._greatest("least_damping"),
             "least_pressure": self._greatest("least_pressure"),
             "particles": self.particles,
+            "reported": self._results.added or None,
         }
 
     def _greatest(self, key: str) -> float:
@@ -297,6 +322,8 @@ class Findings:
         found, budgets = [], motion.heating_budgets(orbit.field, orbit.position, orbit.velocity, modes)
         variables.add_to_budgets(budgets, joint)
         swirl = self._swirl(joint)
+        if self._judged or self._results.wanted:
+            self._unprinted |= dict(zip(indices, unprinted(joint), strict=True))
         if self._judged:
             flows = [HeatFlow(*cold[n], t_int[n]) for n in range(len(indices))]
             self._judge_motion(joint, indices, arrays, swirl, flows)
@@ -316,12 +343,7 @@ class Findings:
         orbit = joint.orbit
         if "t_kin" in arrays:
             self.relaxations |= motion.relaxations(self.point, self.start, orbit, indices, arrays)
-        axes, recoil = joint.own_modes.axes().tolist(), orbit.field.recoil_noise(orbit.position, orbit.velocity)
         for n, index in enumerate(indices):
-            self._unprinted[index] = {
-                "mode_axes": tuple(map(tuple, axes[n])),
-                "recoil_noise": tuple(recoil[n].tolist()),
-            }
             for message in motion.verdicts(orbit, arrays, n, swirl.cause):
                 self._warn(index, message)
                 if swirl.growth * self._lasting > _NOTICED and swirl.cause in message:

@@ -14,9 +14,9 @@ __all__ = ["UNITS", "read"]
 def read(summary: Mapping[str, Any], name: str) -> Any:
     """From a report, a point of its sweep, or `Findings.summary()`. NaN stands for null.
 
-    It is a float, or an array if the name leaves the axis or the mode open. An unknown name is a ValueError.
+    It is a float, or an array if the name leaves the axis or the item open. An unknown name is a ValueError.
     """
-    named = parse(name, [each["name"] for each in summary["particles"]])
+    named = parse(name, [each["name"] for each in summary["particles"]], summary.get("reported"))
     value = (summary if named.particle is None else summary["particles"][named.particle])[named.key]
     if value is not None and named.term:
         if named.term not in value:
@@ -25,6 +25,10 @@ def read(summary: Mapping[str, Any], name: str) -> Any:
     if value is not None and named.part:
         value = sum((_numbers(source[named.part]) for source in value.values()), np.zeros(3))
     numbers = _numbers(value)
+    if named.added and not named.added["axes"]:
+        numbers = np.atleast_1d(numbers)
+        if named.item is None:
+            return numbers if numbers.size > 1 else float(numbers[0])
     if named.item is not None:
         return float(numbers[named.item]) if numbers.ndim and named.item < numbers.size else np.nan
     if named.is_one_number:

@@ -11,7 +11,7 @@ from levframe.plugin.keys.fields import Quantity
 
 from .lookup import NOT_PHYSICAL
 from .paths import override
-from .report_names import ReportName, parse
+from .report_names import ReportName, added_keys, parse
 from .schema import Measured, Scenario
 from .uncertainty import deviation
 
@@ -35,8 +35,8 @@ def measurements(scenario: Scenario) -> list[Measurement]:
     for index, entry in enumerate(scenario.measured):
         with under(f"measured.{index}"):
             with under("set"):
-                names = under_conditions(scenario, entry.set).particle_names()
-            found.append(_measurement(entry, names))
+                conditions = under_conditions(scenario, entry.set)
+            found.append(_measurement(entry, conditions))
     return found
 
 
@@ -52,10 +52,10 @@ def under_conditions(scenario: Scenario, conditions: Mapping[str, Any] | None) -
     return override(attrs.evolve(scenario, **kept), conditions or {})
 
 
-def _measurement(entry: Measured, particles: list[str]) -> Measurement:
-    unit = _named("quantity", entry.quantity, particles).unit
+def _measurement(entry: Measured, scenario: Scenario) -> Measurement:
+    unit = _named("quantity", entry.quantity, scenario).unit
     if entry.over:
-        below = _named("over", entry.over, particles).unit
+        below = _named("over", entry.over, scenario).unit
         unit = "" if below == unit else f"{unit or 1}/({below})" if below else unit
     spec = Quantity(unit)
     with under("value"):
@@ -69,9 +69,9 @@ def _measurement(entry: Measured, particles: list[str]) -> Measurement:
     return Measurement(entry, unit, value, error)
 
 
-def _named(key: str, name: str, particles: list[str]) -> ReportName:
+def _named(key: str, name: str, scenario: Scenario) -> ReportName:
     with under(key):
-        named = parse(name, particles)
+        named = parse(name, scenario.particle_names(), added_keys(scenario))
         if not named.is_one_number:
             raise ValueError(
                 f"{name!r} is several numbers: name one, as in {name}.{'0' if named.particle is None else 'x'}"

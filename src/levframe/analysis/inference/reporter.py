@@ -58,12 +58,20 @@ def predicted(summary: Summary, measurements: Sequence[Measurement], index: int)
     """NaN where the report has no value."""
     entry = measurements[index].entry
     with under(f"measured.{index}.quantity"):
-        value = read(summary, entry.quantity)
+        value = _one_number(summary, entry.quantity)
     if not entry.over:
         return float(value)
     with under(f"measured.{index}.over"):
-        below = read(summary, entry.over)
+        below = _one_number(summary, entry.over)
     return float(value / below) if below else np.nan
+
+
+def _one_number(summary: Summary, name: str) -> float:
+    """Of a list whose items are all alike, as the two librations of a rod, that value."""
+    values = np.atleast_1d(read(summary, name))
+    if not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
+        raise ValueError(f"{name!r} is several numbers: name one, as in {name}.0")
+    return float(values[0])
 
 
 def predictions(reporter: Reporter, scenario: Scenario, measurements: Sequence[Measurement]) -> np.ndarray:

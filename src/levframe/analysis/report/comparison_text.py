@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from levframe.scenario.report_names import HEATING, UNITS
+from levframe.scenario.report_names import HEATING, UNITS, Added
 
 from .. import amounts
 from ..amounts import amount, unit_for
@@ -51,15 +51,17 @@ def _row(label: str, interval: Table | None, unit: str) -> Iterator[list[str]]:
     if causes:
         cells = [_between(*ends, unit) for ends in zip(low, high, strict=True)]
         cause = ", ".join(f"{path} ({share:.0%})" for path, share in causes.items())
-        yield [label, *cells, *[""] * (3 - len(cells)), cause]
+        for first in range(0, len(cells), 3):  # A term's list may be longer than the three axes.
+            some = cells[first : first + 3]
+            yield ["" if first else label, *some, *[""] * (3 - len(some)), "" if first else cause]
 
 
-def _particle(table: Table) -> Iterator[list[str]]:
+def _particle(table: Table, added: Added) -> Iterator[list[str]]:
     for key, interval in table.items():
         if key in _LEFT_OUT or not interval:
             continue
         for term, each in {"": interval}.items() if "median" in interval else interval.items():
-            yield from _row(f"{key}.{term}".rstrip("."), each, UNITS[key])
+            yield from _row(f"{key}.{term}".rstrip("."), each, added[key]["unit"] if key in added else UNITS[key])
     for source, parts in (table["heating"] or {}).items():
         key = "phonons_per_second" if parts["phonons_per_second"] else "kelvin_per_second"
         yield from _row(f"heating by {source}" + ", phonons" * key.startswith("ph"), parts[key], HEATING[key])
@@ -76,9 +78,10 @@ def intervals_text(report: Table) -> Iterator[str]:
     firsts = {each["name"].partition(".")[0]: each for each in reversed(report["uncertainty"])}
     for table in reversed(firsts.values()):
         yield ""
-        yield from columns([[table["name"], *"xyz", "mostly from (share of the variance)"], *_particle(table)])
+        rows = list(_particle(table, report["reported"] or {}))
+        yield from columns([[table["name"], *"xyz", "mostly from (share of the variance)"], *rows])
     modes = report["mode_uncertainty"]["modes"]
-    if modes and len(report["uncertainty"]) > 1:
+    if modes and (len(report["uncertainty"]) > 1 or len(modes["low"]) > 3):
         rows = [
             [f"mode {number + 1}", _between(low, high, "Hz"), cause or ""]
             for number, (low, high, cause) in enumerate(

@@ -13,7 +13,7 @@ from levframe import __version__
 from levframe.forecast.motion import SHALLOW
 from levframe.forecast.quantities import UNITS
 from levframe.plugin import InputError
-from levframe.scenario.report_names import BY_MODE, HEATING, parse
+from levframe.scenario.report_names import BY_MODE, HEATING, AddedKey, item_dimension, parse
 
 from ..inference.intervals import QUANTILES
 
@@ -49,6 +49,13 @@ def dataset_of(report: Table) -> xr.Dataset:
         for name, values in _of_particles(tables, totals=False).items():  # Quantiles do not add.
             found[f"{name}.{quantile}"] = of_particles(name, values)
         found["unstable_share"] = variable(np.array([point["unstable_share"] for point in points], dtype=float), "")
+    added = {key: entry for point in points for key, entry in (point["reported"] or {}).items()}
+    for key, entry in added.items():
+        for name, values in _of_a_term(points, key, entry["axes"], len(report["particles"])):
+            dims = ("particle", "axis" if entry["axes"] else item_dimension(key))[: values.ndim - 1]
+            found[name] = variable(values, entry["unit"], *dims)
+            coords |= {dim: np.arange(values.shape[2]) for dim in dims if dim not in coords}
+        found[key].attrs |= {"long_name": entry["label"], "terms": ", ".join(entry["terms"])}
     count = max(len(point["modes"] or ()) for point in points)
     for name, unit in BY_MODE.items():
         rows = [(point[name] or []) + [None] * (count - len(point[name] or ())) for point in points]
@@ -62,6 +69,31 @@ def dataset_of(report: Table) -> xr.Dataset:
     found["warnings"] = variable(np.array(["\n".join(point["warnings"]) for point in points], dtype=object), None)
     notes = {"levframe_version": __version__, "skipped": "\n".join(report["skipped"])}
     return xr.Dataset(found, coords | {"mode": np.arange(count)}, notes)
+
+
+def added_in(design: xr.Dataset) -> dict[str, AddedKey]:
+    """The variables that terms added."""
+    return {
+        str(key): AddedKey(unit=each.units, label=each.long_name, axes="axis" in each.dims, terms={})
+        for key, each in design.items()
+        if "terms" in each.attrs
+    }
+
+
+def _of_a_term(points: list[Table], key: str, axes: bool, particles: int) -> Iterator[tuple[str, np.ndarray]]:
+    """An added key and its quantiles, of shape (point, particle) and then any item. Short lists are filled with NaN."""
+    lists = {key: [[each.get(key) for each in point["particles"]] for point in points]}
+    for quantile in QUANTILES if any(point["uncertainty"] for point in points) else ():
+        lists[f"{key}.{quantile}"] = [
+            [_quantile(each.get(key), quantile) for each in point["uncertainty"] or ()] for point in points
+        ]
+    lengths = [len(each) for table in lists.values() for row in table for each in row if isinstance(each, list)]
+    for name, table in lists.items():
+        values = np.full((len(points), particles, 3 if axes else max(lengths, default=1)), math.nan)
+        for point, row in enumerate(table):
+            for particle, value in enumerate(row):
+                values[point, particle, : np.size(value)] = np.array(value, dtype=float)
+        yield name, values if axes or lengths else values[..., 0]
 
 
 def is_shallow(design: Any) -> Any:

@@ -14,10 +14,11 @@ from levframe.forecast.motion import SHALLOW
 from levframe.forecast.settling import axes_text
 from levframe.plugin import InputError
 from levframe.scenario import Scenario, load
+from levframe.scenario.report_names import item_dimension
 
 from ..amounts import amount
 from . import gaps
-from .dataset import is_shallow
+from .dataset import added_in, is_shallow
 from .design import inspect
 from .question import UNSIGNED, Question, Verdict, question_for, trends_of, verdicts_of
 from .real_loops import excess_motion
@@ -53,7 +54,8 @@ def design_map(
                 "source", "must be a scenario, its report, or `report.dataset()` with its particles and axes"
             )
         sizes = {str(key): size for key, size in design["dt"].sizes.items()}
-        return DesignMap(design, Question.of(sizes, design["particle"].values.tolist(), quantity, against, best))
+        particles = design["particle"].values.tolist()
+        return DesignMap(design, Question.of(sizes, particles, quantity, against, best, added_in(design)))
     scenario = source if isinstance(source, Scenario) else load(source)
     question = question_for(scenario, quantity, against, best)
     return DesignMap(design_of(scenario), question, scenario)
@@ -190,7 +192,8 @@ class DesignMap:
         each, name = self.each, self.question.name
         several = "particle" in each.coords and self.design.sizes["particle"] > 1
         parts = [each["particle"].item() if several else "", name]
-        parts += (str(each[dim].item()) for dim in ("axis", "mode") if dim in each.coords and each[dim].size == 1)
+        dims = "axis", "mode", item_dimension(name)
+        parts += (str(each[dim].item()) for dim in dims if dim in each.coords and each[dim].size == 1)
         label = ".".join(filter(None, parts))
         return f"|{label}|" if name in UNSIGNED else label
 
@@ -205,6 +208,7 @@ class DesignMap:
                 found.append(f"{key} {span}")
         if self.each.sizes.get("axis", 1) > 1:
             found.append(f"the axes {', '.join(self.each['axis'].values)}")
+        found += ["its items"] * (self.each.sizes.get(item_dimension(self.question.name), 1) > 1)
         return ", and of ".join(found + ["the modes"] * ("mode" in self.each.dims))
 
     @property

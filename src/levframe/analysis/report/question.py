@@ -11,7 +11,7 @@ import xarray as xr
 from levframe.plugin import InputError
 from levframe.plugin.keys.errors import choices, under
 from levframe.scenario import Scenario
-from levframe.scenario.report_names import parse
+from levframe.scenario.report_names import Added, added_keys, item_dimension, parse
 from levframe.scenario.sweep import dimensions
 
 _MORE_IS_BETTER = (
@@ -59,6 +59,7 @@ class Question:
         quantity: str | None,
         against: str | Sequence[str] | None,
         best: str | None,
+        added: Added | None = None,
     ) -> "Question":
         """`sizes` are those of the sweep. This needs no report, so a mistake costs no time."""
         if not sizes:
@@ -75,10 +76,11 @@ class Question:
         if is_open:
             quantity = "occupation" if any(key.startswith("feedback.") for key in keys) else "depth"
         with under("quantity"):
-            named = parse(str(quantity), particles)
+            named = parse(str(quantity), particles, added)
         choice = {} if named.particle is None else {"particle": named.particle}
         if named.item is not None:
-            choice["mode" if named.particle is None else "axis"] = named.item
+            along = item_dimension(named.key) if named.added and not named.added["axes"] else "axis"
+            choice["mode" if named.particle is None else along] = named.item
         highest = best == "highest" if best else (named.part or named.key) in _MORE_IS_BETTER
         name = ".".join(filter(None, (named.key, named.term, named.part)))
         return cls(name, choice, highest, keys, [key for key in sizes if key not in keys], is_open, best)
@@ -102,6 +104,9 @@ class Question:
         found = design[self.name]
         if self.choice.get("mode", -1) >= found.sizes.get("mode", 0):
             raise InputError("quantity", f"this report has {found.sizes['mode']} modes, which count from 0")
+        items = item_dimension(self.name)
+        if self.choice.get(items, -1) >= found.sizes.get(items, 1):
+            raise InputError("quantity", f"{self.name} has {found.sizes.get(items, 1)} items, which count from 0")
         found = found.isel(self.choice, missing_dims="ignore")
         return found.copy(data=abs(found.values)) if self.name in UNSIGNED else found
 
@@ -128,6 +133,8 @@ def _usual_keys(sizes: dict[str, int]) -> list[str]:
     return [key for key in keys if key in chosen]
 
 
-def question_for(scenario: Scenario, *asked: Any) -> Question:
+def question_for(
+    scenario: Scenario, quantity: str | None, against: str | Sequence[str] | None, best: str | None
+) -> Question:
     sizes = {each.path: len(each.values) for each in dimensions(scenario)}
-    return Question.of(sizes, scenario.particle_names(), *asked)
+    return Question.of(sizes, scenario.particle_names(), quantity, against, best, added_keys(scenario))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from levframe.scenario.report_names import Added
+
 from ..amounts import amount
 from .columns import columns, listed
 from .comparison_text import intervals_text, measured_text
@@ -35,7 +37,7 @@ def _verdict(stable: bool | None) -> str:
     return {True: "stable", False: "NOT STABLE", None: "-"}[stable]
 
 
-def _motion(particle: Table) -> Iterator[str]:
+def _motion(particle: Table, added: Added) -> Iterator[str]:
     rows = [[label, *_triple(particle[key], unit, figures)] for label, key, unit, figures in _BY_AXIS if particle[key]]
     for path, source in particle["heating"].items():
         if any(source["damping"]) and len(particle["heating"]) > 1:
@@ -44,7 +46,18 @@ def _motion(particle: Table) -> Iterator[str]:
             rows.append([f"heating by {path}", *_triple(source["kelvin_per_second"], "K/s")])
             if source["phonons_per_second"]:
                 rows.append(["  in phonons", *_triple(source["phonons_per_second"], "/s", 3)])
+    given = {key: entry for key, entry in added.items() if particle[key] is not None}
+    rows += ([each["label"], *_values(particle[key], each["unit"])] for key, each in given.items() if each["axes"])
     yield from columns([["", *"xyz"], *rows])
+    for key, each in given.items():
+        if not each["axes"]:
+            yield f"  {each['label']} {', '.join(_values(particle[key], each['unit']))}"
+
+
+def _values(value: Any, unit: str) -> list[str]:
+    """Of a key that a term adds."""
+    unit = unit.removeprefix("1") if unit.startswith("1/") else unit
+    return [amount(each, unit) for each in (value if isinstance(value, list) else [value])]
 
 
 def _swirl(particle: Table) -> Iterator[str]:
@@ -71,7 +84,7 @@ def _heat(particle: Table) -> Iterator[str]:
         yield f"  light stops cooling at {amount(particle['lowest_t_int'], 'K', 3)}"
 
 
-def _particle(particle: Table, copies: int) -> Iterator[str]:
+def _particle(particle: Table, copies: int, added: Added) -> Iterator[str]:
     title = f"Particle {particle['name']}" + f" (the first of {copies})" * (copies > 1)
     yield title + f": {_verdict(particle['stable'])}" * (particle["stable"] is not None)
     knudsen = amount(particle["knudsen"] or "∞", "", 3)
@@ -80,7 +93,7 @@ def _particle(particle: Table, copies: int) -> Iterator[str]:
         f"gas damping {amount(particle['gas_damping'], '/s')}, Knudsen number {knudsen}"
     )
     yield ""
-    yield from _motion(particle)
+    yield from _motion(particle, added)
     yield from _swirl(particle)
     yield ""
     if lines := list(_heat(particle)):
@@ -99,11 +112,12 @@ def _point(report: Table) -> Iterator[str]:
     for particle in report["particles"]:
         kinds.setdefault(particle["name"].partition(".")[0], []).append(particle)
     for copies in kinds.values():
-        yield from _particle(copies[0], len(copies))
+        yield from _particle(copies[0], len(copies), report["reported"] or {})
     if len(report["particles"]) > 1 and report["modes"]:
         rows = [[each["name"], *_triple(each["equilibrium"], "m")] for each in report["particles"]]
         yield from _shortened("Equilibrium", ["", *"xyz"], rows, _MOST_ROWS)
-        count = len(report["modes"])
+    count = len(report["modes"] or ())
+    if count and (len(report["particles"]) > 1 or count > 3):
         lists = (report[key] or [None] * count for key in ("modes", "mode_temperatures", "mode_phonons"))
         rows = [
             [str(number), amount(frequency, "Hz", 6), amount(temperature, "K"), amount(phonons, "", 3)]
@@ -146,6 +160,22 @@ def _sweep(report: Table) -> Iterator[str]:
     yield f"Sweep, for particle {names[0]}"
     yield from columns([[row[n] for n in used] for row in (header, *rows)])
     yield ""
+    yield from _added_in_a_sweep(report, [row[: len(units)] for row in rows])
+
+
+def _added_in_a_sweep(report: Table, settings: list[list[str]]) -> Iterator[str]:
+    """A second table, with the keys that terms add."""
+    cells: dict[str, dict[int, str]] = {}
+    for number, point in enumerate(report["sweep"]):
+        for key, entry in (point["reported"] or {}).items():
+            value = point["particles"][0][key]
+            for item, text in enumerate(_values(value, entry["unit"])):
+                suffix = f".{'xyz'[item] if entry['axes'] else item}" if isinstance(value, list) else ""
+                if text != "-":
+                    cells.setdefault(key + suffix, {})[number] = text
+    if cells:
+        rows = [[*row, *(each.get(number, "-") for each in cells.values())] for number, row in enumerate(settings)]
+        yield from (*columns([[*report["sweep_units"], *cells], *rows]), "")
 
 
 def describe(report: Table) -> str:

@@ -42,6 +42,8 @@ def obstacle(schedule: Schedule, slot: Slot) -> str | None:
     """What keeps a term's variables out of the linear equations, whatever their numbers."""
     if slot.model.function("jump"):
         return "its variables jump"
+    if slot.model.function("advance") or slot.model.function("finish"):
+        return "it steps its variables by a rule of its own"
     read = set().union(*(state_read_by(slot.model, name) for name in (*MOVERS, "gather")))
     if "t_int" in read:
         return "its variables move with the internal temperature"
