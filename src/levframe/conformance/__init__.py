@@ -73,10 +73,15 @@ def _problems(model: Any, kind: type, bench: Bench, vectorises: bool) -> Iterato
     if refusals:
         yield from refusals
         return
-    for part in (part for part, _ in model.beam_parts(bench.setting(model))) if model.per_beam else [model]:
+    for part in _parts(model, bench):
         lit = part if isinstance(part, Beam) else bench.setting(part).beam
         if any(takes_field(part, name) for name in FIELD_TAKERS) and not (lit and lit.function("field")):
             yield "field: only a beam that defines `field`, or a `per_beam` term in such a beam, can take it"
             return
         yield from compilation_problems(part, bench, vectorises)
         yield from term_problems(part, bench)
+
+
+def _parts(model: Term, bench: Bench) -> Iterator[Term]:
+    for term in (model, *model.companions(bench.setting(model))):
+        yield from (part for part, _ in term.beam_parts(bench.setting(term))) if term.per_beam else [term]

@@ -27,6 +27,7 @@ from .variables import Trial, in_numpy, reading_problems, trials, variables_of
 STATES = 48
 TOLERANCE = 1e-4
 CHANCES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1 - 2**-52)
+_STEP: dict[str, Any] = {"dt": 1e-9, "torque": (2e-24, 0.0, 1e-24), "conservative": (1e-24, 0.0, 0.0)}
 Function = Callable[[State], Any]
 
 
@@ -72,10 +73,11 @@ def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], tri
     states = _states(term, setting)
     partner = states[-1]._replace(x=np.float64(3e-5), mass=2 * states[0].mass, charge=3 * states[0].charge)
     with np.errstate(all="ignore"):
-        given = {"other": partner, "m": _variables(term, constants, trial, states[trial.number])}
+        given = _STEP | {"other": partner, "noise": tuple(np.linspace(-1, 1, getattr(term, "draws", 0)))}
         lit = term if isinstance(term, Beam) else setting.beam
         if lit and lit.function("field"):
             given["field"] = _field(lit, setting)
+        given["m"] = _variables(term, constants, trial, given, states[trial.number])
         names = [name for name in term.kernel_functions if name != "respond" and term.function(name)]
         functions = {name: functools.partial(_call, term, name, constants, given) for name in names}
         problems = [problem for name, each in functions.items() for problem in _value_problems(name, each, states)]
@@ -97,9 +99,9 @@ def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], tri
         light = functions.get("intensity")
         if light and (mismatch := _mismatch(lambda s: light(s)[0], lambda s: light(s)[1:], 1, states)):
             yield f"gradient: the last three values of `intensity` are not the gradient of the first: {mismatch}"
-        if pair := term.function("pair_force"):
-            c = _constants(constants, partner.t)
-            if not all(np.allclose(pair(s, partner, c), np.negative(pair(partner, s, c)), 1e-9, 0) for s in states):
+        if "pair_force" in functions and getattr(term, "reciprocal", True):
+            backs = (_call(term, "pair_force", constants, given | {"other": s}, partner) for s in states)
+            if not np.allclose(list(map(functions["pair_force"], states)), np.negative(list(backs)), 1e-9, 0):
                 yield "third law: `pair_force` must change sign when the two particles are exchanged"
 
 
@@ -156,6 +158,10 @@ def _call(term: Any, name: str, constants: dict[str, Any], given: dict[str, Any]
     arguments = {**given, "s": s, "c": _constants(constants, s.t)}
     if "field" in names:
         arguments["field"] = given["field"](s)
+    if "mine" in names:
+        arguments["mine"], arguments["theirs"] = (
+            _call(term, "pair_values", constants, given, each) for each in (s, given["other"])
+        )
     if "pooled" in names:
         arguments["pooled"] = term.function("pooled")(s, arguments["c"])
     if name == "jump":
@@ -172,13 +178,13 @@ def _entries(result: Any, count: int) -> tuple[Any, ...]:
     return result if count > 1 or (isinstance(result, tuple) and len(result) == 1) else (result,)
 
 
-def _variables(term: Term, constants: dict[str, Any], trial: Trial, s: State) -> Any:
+def _variables(term: Term, constants: dict[str, Any], trial: Trial, given: dict[str, Any], s: State) -> Any:
     """The `m` of a `Dynamics`, with the sums of one particle in this state."""
     sums = term.sums if isinstance(term, Dynamics) else {}
     values = trial.variables | {name: in_numpy(each.first) for name, each in sums.items()}
     record = record_class(tuple(values))
     if sums:
-        parts = _entries(_call(term, "gather", constants, {"m": record(**values)}, s), len(sums))
+        parts = _entries(_call(term, "gather", constants, given | {"m": record(**values)}, s), len(sums))
         values |= zip(sums, map(in_numpy, parts), strict=True)
     return record(*values.values() or [0.0])
 

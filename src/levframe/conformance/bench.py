@@ -13,7 +13,7 @@ from levframe.plugin.matter.gas import Gas
 from levframe.plugin.matter.particle import STARTING_VALUES, Particle
 from levframe.plugin.terms import Beam, Setting, Term
 
-_TYPICAL = {"run.duration": 1e-3}
+_TYPICAL = {"run.duration": 1e-3, "run.integrator": "baoab", "run.initial": None}
 _AXES = {"x": 0, "y": 1, "z": 2}
 
 
@@ -27,7 +27,7 @@ class Bench:
     values: Mapping[str, Any]
 
     def setting(self, term: Term) -> Setting:
-        beam = self.beam if term.per_beam else None
+        beam = self.beam if term.per_beam or term.only_beam else None
         return Setting(self.particle, self.gas, beam, (self.beam,), find=lambda path: self.find(path)[0])
 
     def find(self, path: str) -> tuple[Any, Quantity | None]:

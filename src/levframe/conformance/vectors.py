@@ -12,7 +12,7 @@ from numba import float64, njit, types
 
 from levframe.plugin.constants import NUMBER, Shape, form_of, shape_of
 from levframe.plugin.diagnosis import argument_types, find_mistake, own_functions, place, result_type, wrong_result
-from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE, SHORTCUTS
+from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE, SHORTCUTS, width_of
 from levframe.plugin.jit import OPTIONS, forget_stale, identity, kernel
 from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import Values, pointer, values
@@ -108,7 +108,7 @@ def _source(model: type[Term], name: str, shape: Shape, variables: Shape) -> tup
 
 def _result(model: type[Term], name: str, shape: Shape, variables: Shape) -> Any:
     """The type that the kernel unpacks."""
-    width = FUNCTIONS[name].width
+    width = width_of(model, name)
     if width == PER_VARIABLE:  # Several types will do: an entry may stand alone, and a complex one may be real.
         result = result_type(model, name, shape, variables)
         if problem := wrong_result(result, model, name, variables):

@@ -12,7 +12,7 @@ from numba import complex128, float64, njit, types
 
 from .constants import ARRAY, COMPLEX, DRIVE, FLAG, NUMBER, Form, Shape, Source, form_of, record_class
 from .dynamics import Dynamics
-from .functions import FUNCTIONS, PER_VARIABLE, takes_field
+from .functions import FUNCTIONS, PER_VARIABLE, takes_field, width_of
 from .jit import OPTIONS, forget_stale, reachable
 from .jit.memory import Values
 from .registry import registry
@@ -57,7 +57,9 @@ def parameters(model: type[Term], name: str) -> tuple[str, ...]:
     """What the kernel gives a term's function, by the names that the manual uses."""
     usual = FUNCTIONS[name].arguments
     if issubclass(model, Dynamics):
-        return *usual[:2], "m", *usual[2:]
+        usual = *usual[:2], "m", *usual[2:]
+    if "other" in usual and model.function("pair_values"):
+        return *usual, "mine", "theirs"
     if takes_field(model, name):
         return *usual, "field"
     return (*usual, "pooled") if name == "power" and takes_pooled(model) else usual
@@ -93,6 +95,9 @@ def argument_types(model: type[Term], name: str, shape: Shape, variables: Shape)
         "noise": types.BaseTuple.from_types([float64] * getattr(model, "draws", 0)),
         "pooled": _type(FUNCTIONS["pooled"].width),
         "chance": float64,
+        "dt": float64,
+        **dict.fromkeys(("torque", "conservative"), _type(3)),
+        **dict.fromkeys(("mine", "theirs"), _type(getattr(model, "pair_width", 0))),
         "field": types.UniTuple(types.UniTuple(complex128, 3), 4),
     }
     return tuple(known[parameter] for parameter in parameters(model, name))
@@ -122,7 +127,7 @@ def result_type(model: type[Term], name: str, shape: Shape, variables: Shape) ->
 
 
 def wrong_result(result: Any, model: type[Term], name: str, variables: Shape) -> str | None:
-    right, wanted = _judge(result, name, sums_of(model) if name == "gather" else variables)
+    right, wanted = _judge(result, name, width_of(model, name), sums_of(model) if name == "gather" else variables)
     return None if right else f"must return {wanted}, not {_described(result)}"
 
 
@@ -142,9 +147,9 @@ def _try(model: type[Term], name: str, shape: Shape, variables: Shape) -> str | 
     return problem and problem + start
 
 
-def _judge(result: Any, name: str, variables: Shape) -> tuple[bool, str]:
+def _judge(result: Any, name: str, width: int, variables: Shape) -> tuple[bool, str]:
     """Whether a function returns what it should, and what that is."""
-    width, pair = FUNCTIONS[name].width, isinstance(result, types.BaseTuple) and len(result) == 2
+    pair = isinstance(result, types.BaseTuple) and len(result) == 2
     if name == "respond":
         right = pair and _numbers(result[0], 3) and _numbers(result[1], len(variables))
         return right, f"((fx, fy, fz), a tuple of {len(variables)} numbers for the memory)"

@@ -1,9 +1,11 @@
 """The base class of terms that own variables."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import attrs
+import numpy as np
 
 from .constants import form_of
 from .functions import MOVERS, state_read_by
@@ -77,9 +79,18 @@ class Dynamics(Term):
     jump(s, c, m, chance) → (a rate in 1/s, the changes). `chance` is uniform from 0 to 1, to choose among changes.
     gather(s, c, m) → what one particle adds to each of `sums`.
     force, energy, damping, noise and power are those of the other terms, with `m` as well.
+
+    In place of the first four, a term may take its own steps. Both functions return the new values.
+
+    advance(s, c, m, dt, noise), before the forces. `noise` is a tuple of `draws` standard normal numbers.
+    finish(s, c, m, dt, torque, conservative), optional, after them. `torque` is the sum over all terms, and
+    `conservative` is the part of it that has a potential.
     """
 
-    kernel_functions = ("flow", "decay", "diffusion", "jump", "gather", "force", "energy", "damping", "noise", "power")
+    kernel_functions = (*MOVERS, "gather", "force", "energy", "damping", "noise", "power")
+    draws: ClassVar[int] = 0
+    starting_draws: ClassVar[int] = 0
+    """How many standard normal numbers `starting_values` takes for each particle."""
     scope: ClassVar[Literal["particle", "system"]] = "particle"
     """Whether each particle has variables of its own, or all of a replica share them. Those of a system move by
     `s.t`, `c` and `m` alone, so they learn of the particles through `sums`."""
@@ -94,6 +105,10 @@ class Dynamics(Term):
         """By name. They are recorded as `dynamics_NAME_VARIABLE`."""
         return {}
 
+    def starting_values(self, setting: Setting, normals: np.ndarray) -> Mapping[str, np.ndarray]:
+        """For a start that `first` and `spread` cannot describe: some variables, for each row of `normals`."""
+        return {}
+
 
 def check_model(model: Any, names: list[str]) -> None:
     """Raise ValueError unless a `Dynamics` has the functions that its variables of these names and its sums need."""
@@ -102,6 +117,11 @@ def check_model(model: Any, names: list[str]) -> None:
     movers = [name for name in MOVERS if model.function(name)]
     if movers and not names:
         raise ValueError(f"it has `{movers[0]}`, but `variables` gives nothing to move")
+    own_steps = {"advance", "finish"}.intersection(movers)
+    if own_steps and (own_steps != set(movers) or "advance" not in movers):
+        raise ValueError("`advance` takes the place of `flow`, `decay`, `diffusion` and `jump`, and `finish` needs it")
+    if "finish" in movers and model.scope == "system":
+        raise ValueError("`finish` takes one particle's torque, so its scope cannot be the system")
     if bool(model.sums) != bool(model.function("gather")):
         raise ValueError("`sums` names what `gather` returns, so it needs both or neither")
     for name, variable in model.sums.items():

@@ -6,9 +6,11 @@ import attrs
 
 from .jit import ignores_argument, names_read, state_fields_read
 
-Stage = Literal["step", "pairs", "slow", "variables", "report"]
+Stage = Literal["step", "pairs", "slow", "variables", "stepping", "report"]
 PER_VARIABLE = 0
 """The width of a function that returns an entry for each of the term's variables or sums."""
+DECLARED = -1
+"""That of one which returns as many numbers as the term's `pair_width`."""
 
 
 @attrs.frozen
@@ -18,7 +20,8 @@ class KernelFunction:
     combined: Literal["summed", "any", "kept"]
     """The terms' results are added up, or one that is true decides, or each is kept for its own term."""
     stage: Stage
-    """A "slow" one may skip steps, and a run never calls one that is for the "report"."""
+    """A "slow" one may skip steps. A run never calls one that is for the "report", and only a run calls one that is
+    for "stepping"."""
     arguments: tuple[str, ...] = ("s", "c")
     """A `Dynamics` also takes `m`, after `c`."""
 
@@ -34,6 +37,11 @@ FUNCTIONS = {
     "shortcut_force": KernelFunction(3, "kept", "step"),
     "respond": KernelFunction(3, "kept", "step", ("s", "c", "m", "noise")),
     "pair_force": KernelFunction(3, "summed", "pairs", ("s", "other", "c")),
+    "pair_values": KernelFunction(DECLARED, "kept", "pairs"),
+    "torque": KernelFunction(3, "summed", "stepping"),
+    "axes": KernelFunction(9, "kept", "stepping"),
+    "advance": KernelFunction(PER_VARIABLE, "kept", "stepping", ("s", "c", "dt", "noise")),
+    "finish": KernelFunction(PER_VARIABLE, "kept", "stepping", ("s", "c", "dt", "torque", "conservative")),
     "damping": KernelFunction(3, "summed", "slow"),
     "noise": KernelFunction(3, "summed", "slow"),
     "power": KernelFunction(1, "summed", "slow"),
@@ -56,16 +64,16 @@ def summed_in(*stages: Stage) -> tuple[str, ...]:
     return tuple(name for name in in_stages(*stages) if FUNCTIONS[name].combined == "summed")
 
 
-IN_A_RUN = in_stages("step", "pairs", "slow", "variables")
+IN_A_RUN = in_stages("step", "pairs", "slow", "variables", "stepping")
 SLOW = in_stages("slow")
 CONTRIBUTIONS = summed_in("step", "slow")
 """The force, friction, noise, light and heat that a term adds for one particle."""
-MOVERS = ("flow", "decay", "diffusion", "jump")
+MOVERS = ("flow", "decay", "diffusion", "jump", "advance", "finish")
 """Those that move a term's own variables."""
 SHORTCUTS = {"intensity": "shortcut_intensity", "field": "shortcut_field", "force": "shortcut_force"}
 """The functions that may have a faster version, for the places where `shortcut_applies` says so."""
-FIELD_TAKERS = ("intensity", "force", "energy", "damping", "noise")
-"""Those that may have a third parameter, `field`."""
+FIELD_TAKERS = ("intensity", "force", "energy", "damping", "noise", "torque", "gather", "pair_values")
+"""Those that may have a last parameter, `field`."""
 
 
 def is_outdated(model: type, name: str) -> bool:
@@ -84,7 +92,11 @@ def is_outdated(model: type, name: str) -> bool:
 def takes_field(model: Any, name: str) -> bool:
     """Whether a term's function is given the complex field of its beam."""
     code = getattr(model.function(name), "__code__", None) if name in FIELD_TAKERS else None
-    return code is not None and code.co_varnames[2 : code.co_argcount] == ("field",)
+    return code is not None and code.co_varnames[2 : code.co_argcount][-1:] == ("field",)
+
+
+def width_of(model: Any, name: str) -> int:
+    return model.pair_width if FUNCTIONS[name].width == DECLARED else FUNCTIONS[name].width
 
 
 def _states_taken(name: str) -> int:

@@ -7,7 +7,7 @@ They take one particle's `State` and the term's constants, and return contributi
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -35,7 +35,7 @@ class Setting:
     particle: Particle
     gas: Gas
     beam: Any = None
-    """For a `per_beam` term, the `Beam` that this copy of it serves."""
+    """For a `per_beam` term, the `Beam` that this copy of it serves; or that of `only_beam`."""
     beams: tuple["Beam", ...] = ()
     """Every beam that shines on the particle."""
     dt: float = math.nan
@@ -100,6 +100,32 @@ class Term:
         """
         return [(self, setting.beam)]
 
+    @property
+    def only_beam(self) -> str | None:
+        """The name of the one beam that it serves, if any. It then sees that beam as a `per_beam` term would."""
+        return None
+
+    def companions(self, setting: Setting) -> Iterable["Term"]:
+        """Terms of other kinds that come with this one, under its path. Which they are must not depend on a number."""
+        return ()
+
+    def replacements(self, setting: Setting) -> Mapping[str, "Term"]:
+        """Terms that take the place of some of `setting.terms`, by their paths, for the particles that this acts on."""
+        return {}
+
+    @property
+    def needs_forecast(self) -> bool:
+        """Whether some of its keys are left for `tuned_to_forecast` to fill in."""
+        return False
+
+    def tuned_to_forecast(self, setting: Setting, forecast: Forecast) -> Self:
+        """A copy with those keys filled in, which takes its place for this particle at this moment of a protocol.
+
+        The forecast is that of the trap without gas or feedback, and with terms that are not yet tuned. It has
+        `position`, `frequencies`, `mode_axes` and `recoil_noise`.
+        """
+        return self
+
     def applies(self, setting: Setting) -> bool:
         """False if the term does nothing to this particle. One that applies to none is left out of the kernel."""
         return True
@@ -157,15 +183,18 @@ class Force(Term):
     force(s, c) → (fx, fy, fz) in N.
     energy(s, c) → J, optional: the potential of the force's conservative part.
     damping(s, c) → three rates Γ in 1/s, optional: a force −mΓv that is integrated exactly.
+    torque(s, c) → three numbers in N m, optional. They turn a particle that has an orientation.
     holds(s, c) → bool, optional: whether the particle is within this trap. It has escaped when no trap holds it.
     shortcut_force(s, c), optional: a faster `force`, which is the same wherever shortcut_applies(s, c).
     """
 
     kernel_functions: ClassVar[tuple[str, ...]] = (
-        "force", "energy", "damping", "holds", "shortcut_applies", "shortcut_force",
+        "force", "energy", "damping", "torque", "holds", "shortcut_applies", "shortcut_force",
     )  # fmt: skip
     conservative: ClassVar[bool] = True
-    """Whether `force` is minus the gradient of `energy` and nothing more."""
+    """Whether `force` is minus the gradient of `energy` and nothing more, and `torque` has a potential too."""
+    electric: ClassVar[bool] = False
+    """Whether `force` is the particle's charge times an electric field, so that other terms can find that field."""
 
     @property
     def is_ac_trap(self) -> bool:
@@ -179,13 +208,18 @@ class Force(Term):
 
 @attrs.frozen
 class PairForce(Force):
-    """A force between two particles, which obeys Newton's third law. Its constants must not depend on the particle.
+    """A force between two particles. Their functions see no light, but `pair_values` does.
 
     pair_force(s, other, c) → (fx, fy, fz) in N, on `s` from `other`.
     pair_energy(s, other, c) → J, optional.
+    pair_values(s, c) → `pair_width` numbers, optional: what the force needs to know of each particle, found once a
+    step. The other two then take those of `s` and of `other` as well, as (s, other, c, mine, theirs).
     """
 
-    kernel_functions = ("pair_force", "pair_energy")
+    kernel_functions = ("pair_force", "pair_energy", "pair_values")
+    reciprocal: ClassVar[bool] = True
+    """Whether it obeys Newton's third law. What `pair_force` reads of `c` must then be the same for both."""
+    pair_width: ClassVar[int] = 0
 
 
 @attrs.frozen
@@ -195,9 +229,10 @@ class Feedback(Term):
     respond(s, c, m, noise) → ((fx, fy, fz), memory), once a step. `m` has the values named by `memory` as attributes,
     and the new ones are returned as a tuple in the same order. `noise` is a tuple of `draws` standard normal numbers.
     damping(s, c) → three rates Γ in 1/s, for ideal feedback: a force −mΓv that is integrated exactly.
+    torque(s, c) → three numbers in N m, as for a `Force`.
     """
 
-    kernel_functions = ("respond", "damping")
+    kernel_functions = ("respond", "damping", "torque")
     draws: ClassVar[int] = 0
     signals: ClassVar[dict[str, str]] = {}
     """Names in the memory to record, as `feedback_NAME_SIGNAL`, with their units. A sample is the mean over the
@@ -216,19 +251,6 @@ class Feedback(Term):
         """Which of `signals` is the reading, if any is."""
         sample_rate: float | None = None
         """In Hz, if each reading is held until the next. `gain` includes that hold."""
-
-    @property
-    def needs_forecast(self) -> bool:
-        """Whether some of its keys are left for `tuned_to_forecast` to fill in."""
-        return False
-
-    def tuned_to_forecast(self, setting: Setting, forecast: Forecast) -> "Feedback":
-        """A copy with those keys filled in, which takes its place for this particle at this moment of a protocol.
-
-        The forecast is that of the trap without gas or feedback. It has `position`, `frequencies`, `mode_axes` and
-        `recoil_noise`.
-        """
-        return self
 
     def memory(self, setting: Setting) -> dict[str, float]:
         """The names and initial values of what `respond` keeps between steps."""
@@ -267,9 +289,10 @@ class Bath(Term):
 
     damping(s, c) → three rates Γ in 1/s.
     noise(s, c) → three one-sided force densities in N²/Hz. Each heats its axis by noise/4m watts.
+    axes(s, c) → nine numbers, optional: three unit vectors at right angles, which take the place of x, y and z.
     """
 
-    kernel_functions = ("damping", "noise")
+    kernel_functions = ("damping", "noise", "axes")
 
 
 @attrs.frozen

@@ -70,6 +70,7 @@ class FieldMap(Force):
     """
 
     model = "fieldmap"
+    electric = True
     strength_keys = ("v_dc", "v_ac")
     is_ac_trap = True
 

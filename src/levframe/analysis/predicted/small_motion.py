@@ -17,7 +17,7 @@ from levframe.engine.linearise.resonances import Lines, lines_of, scan_for_stabi
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.spectrum import Equations, Loop, Strobe, from_time_zero
 from levframe.engine.schedule import Slot
-from levframe.engine.schedule.setup import Use
+from levframe.engine.schedule.use import Use
 from levframe.forecast import Findings, loops
 from levframe.forecast.settling import axes_text
 from levframe.plugin import Caution, Feedback, InputError

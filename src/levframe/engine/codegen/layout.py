@@ -12,7 +12,7 @@ import attrs
 
 from levframe.plugin import InputError
 from levframe.plugin.constants import COMPLEX, DRIVE, NUMBER, suffixes
-from levframe.plugin.functions import SLOW
+from levframe.plugin.functions import SLOW, width_of
 
 from ..integrator import Integrator
 from ..kernel.light import BEAM_ROWS
@@ -90,6 +90,11 @@ class Layout:
         return self.schedule.having("respond")
 
     @property
+    def turned_baths(self) -> list[Slot]:
+        """Those with axes of their own."""
+        return self.schedule.having("axes") if self.integrator.moves else []
+
+    @property
     def delayed(self) -> list[Slot]:
         return [slot for slot in self.controllers if slot.delayed]
 
@@ -98,8 +103,10 @@ class Layout:
         """The rows of normal numbers, by the slot that draws them. The motion has the first three."""
         counts = {"": 3 * self.integrator.moves}
         counts |= {slot.name: getattr(slot.model, "draws", 0) for slot in self.controllers}
+        counts |= {slot.name: 3 for slot in self.turned_baths}
         for slot in self.schedule.having("diffusion"):
             counts[slot.name] = len(slot.variable_rows)
+        counts |= {slot.name: getattr(slot.model, "draws", 0) for slot in self.schedule.having("advance")}
         found, used = {}, 0
         for name, count in counts.items():
             found[name] = range(used, used + count)
@@ -135,6 +142,9 @@ class Layout:
             found.append(StateVariable("feedback_force", triple("feedback_"), "N"))
         for slot in self.schedule.dynamics:
             found += _of_dynamics(slot)
+        found += (StateVariable(f"friction__{slot.name}", friction_rows(slot)) for slot in self.turned_baths)
+        for slot in self.schedule.having("pair_values"):
+            found.append(StateVariable(f"pair_values__{slot.name}", pair_rows(slot), saved=False))
         found += (single(each.row) for each in self.schedule.followers if each.kind != DRIVE)
         if self.schedule.keys:
             found.append(single("strayed"))  # One more than the number of a key that has left its span.
@@ -189,6 +199,15 @@ def outputs_of(variable: StateVariable) -> dict[Recorded, tuple[str, ...]]:
     return {Recorded(variable.name + suffix, variable.units): (row,) for suffix, row in parts}
 
 
+def friction_rows(slot: Slot) -> list[str]:
+    """Of a bath with axes of its own: what a step leaves of the velocity along each, and then the rms that it adds."""
+    return [f"{part}{axis}__{slot.name}" for part in ("decay", "kick") for axis in range(3)]
+
+
+def pair_rows(slot: Slot) -> list[str]:
+    return [f"value{index}__{slot.name}" for index in range(width_of(slot.model, "pair_values"))]
+
+
 def signals_of(slot: Slot) -> dict[str, StateVariable]:
     """The recorded part of a controller's memory, by NAME__SLOT."""
     memory = {each.own_name: each for each in slot.variables}
@@ -207,7 +226,7 @@ def _of_controller(slot: Slot) -> Iterator[StateVariable]:
 def _of_dynamics(slot: Slot) -> Iterator[StateVariable]:
     yield single(f"stream__{slot.name}", saved=False)
     yield single(f"peak_pace__{slot.name}")  # The greatest chance of a jump in a step, or share of a span.
-    for variable in slot.variables:
+    for variable in () if slot.model.function("advance") else slot.variables:
         for row in variable.rows[:1] if variable.form == COMPLEX else variable.rows:
             count = COMPLEX_ROWS if variable.form == COMPLEX else 3
             yield StateVariable(f"step__{row}", [f"step{index}__{row}" for index in range(count)])

@@ -1,10 +1,11 @@
 """Source text for `move`, which takes the steps of the motion and of the terms' variables."""
 
 from ..schedule import MOTION, Slot, triple
-from .layout import Layout, signals_of
+from .layout import Layout, friction_rows, signals_of
 from .shortcuts import check_lines, shortcuts_source
-from .terms import called, held, illuminate, is_on, summed
+from .terms import called, constants_of, held, illuminate, is_on, summed
 from .text import as_tuple, cell, fill, row
+from .variables import finishing, gathers_by_shortcut
 
 _DRAW = '''
 
@@ -35,6 +36,16 @@ def forces(r, i, tables, noise, line, force, t, dt, plain):
     s = state_of(p, t, vector(p, POSITION), kicked(u, half, vector(p, FORCE)), p[T_INT])
     $body
     finish_step(p, force, half, held, t)
+    $finish
+"""
+
+_TURNED = """
+
+@kernel
+def turned_baths(r, i, tables, noise, t, dt, plain):
+    p = r + i
+    s = state_of(p, t, vector(p, POSITION), vector(p, BETWEEN_KICKS), p[T_INT])
+    $body
 """
 
 _LANE = """
@@ -88,6 +99,8 @@ for block in range(blocks):
     $after"""
 
 _DRIFT = "drift(r + i, noise + i, dt, SQUARES)"
+_TURN = "turned_baths(r, i, tables, noise + i, t, dt, plain)"
+_KEEP = "keep_pair_values(r, i, tables, t, plain)"
 _GATHER = "gather(r, i, tables, t, plain)"
 _EVOLVE = "evolve(r, i, tables, noise + i, now, t, dt, plain)"
 _PAIRED_FORCES = [
@@ -101,14 +114,14 @@ _PAIRED_FORCES = [
 def motion_source(layout: Layout) -> str:
     text = _draw(layout) if layout.draw_count else ""
     if layout.integrator.moves:
-        text += shortcuts_source(layout.schedule)
+        text += shortcuts_source(layout.schedule) + _turned(layout)
         text += "".join(_controller(layout, slot) for slot in layout.controllers) + _forces(layout)
     return text + (_alone(layout) if layout.across == "lanes" else _together(layout))
 
 
 def _draw(layout: Layout) -> str:
     """The motion and the controllers share the lane's stream. Each `Dynamics` has one of its own."""
-    own = {slot.name: layout.draws[slot.name] for slot in layout.schedule.having("diffusion")}
+    own = {slot.name: layout.draws[slot.name] for slot in layout.schedule.dynamics if slot.name in layout.draws}
     streams = {"key": range(layout.draw_count - sum(map(len, own.values())))}
     streams |= {f"stream__{name}": draws for name, draws in own.items()}
     hashes = [
@@ -117,15 +130,37 @@ def _draw(layout: Layout) -> str:
     return fill(_DRAW, hashes=hashes)
 
 
+def _turned(layout: Layout) -> str:
+    body: list[str] = []
+    for slot in layout.turned_baths:
+        draws = as_tuple(f"noise[{draw}]" for draw in layout.draws[slot.name])
+        call = f"turned_friction(p, axes__{slot.name}(s, c), {row(friction_rows(slot)[0])}, {draws}, dt)"
+        body += constants_of(slot), call
+    return fill(_TURNED, body=body) if body else ""
+
+
+def _drift(layout: Layout) -> list[str]:
+    return [_DRIFT] * layout.integrator.moves + [_TURN] * bool(layout.turned_baths)
+
+
 def _alone(layout: Layout) -> str:
-    moves, schedule = layout.integrator.moves, layout.schedule
-    first = [_DRIFT] * moves + [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
-    last = ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"] * moves
+    moves, schedule, early = layout.integrator.moves, layout.schedule, gathers_by_shortcut(layout)
+    variables = [_GATHER] * bool(schedule.having("gather")) + [_EVOLVE] * bool(schedule.dynamics)
+    last = ["forces(r, i, tables, noise + i, line + i, (0.0, 0.0, 0.0), t, dt, plain)"]
     # The forces wait for the drift and the variables, and two short loops hide that better than a long one.
-    parts = {"begin_step": first, "end_step": last} if moves else {"whole_step": first}
-    loops = [f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))" for name in parts]
-    if moves:
-        loops[1:1] = check_lines(schedule, "(now + 1) * dt")
+    if not moves:
+        parts = {"whole_step": variables}
+    elif early or schedule.having("advance"):
+        parts = {"begin_step": _drift(layout), "step_variables": variables, "end_step": last}
+    else:
+        parts = {"begin_step": _drift(layout) + variables, "end_step": last}
+    # The places where a shortcut holds may follow a key, which the variables move.
+    checked = ["step_variables"] * early + ["end_step"] * (not early or bool(schedule.keys))
+    loops: list[str] = []
+    for name in parts:
+        if name in checked:
+            loops += check_lines(schedule, "(now + 1) * dt")
+        loops.append(f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))")
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
     steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
     return "".join(fill(_LANE, name=name, last="plain", lane=lane) for name, lane in parts.items()) + steps
@@ -141,8 +176,12 @@ def _together(layout: Layout) -> str:
         passes.append(fill(_PASS, name=name, before=before, after=after).rstrip())
 
     gathers = schedule.having("gather")
-    first = [_DRIFT] * moves + ([_GATHER] if gathers else [_EVOLVE] * bool(schedule.dynamics))
+    early, check = gathers_by_shortcut(layout), check_lines(schedule, "t")
+    first = _drift(layout) + ([_GATHER] * (not early) if gathers else [_EVOLVE] * bool(schedule.dynamics))
     add_pass("begin_step", first, ["if now % STEPS_DRAWN == 0:", "    draw(r, now)"] * bool(layout.draw_count), [])
+    if early:
+        add_pass("gather_sums", [_GATHER], check, [])
+        check *= bool(schedule.keys)  # The places where a shortcut holds may follow a key.
     for name in (name for slot in gathers for name in slot.sum_rows):
         if layout.across == "systems":
             passes.append(f"sum_over_blocks(tile, blocks, SIZE, {row(f'latest__{name}')})")
@@ -150,10 +189,13 @@ def _together(layout: Layout) -> str:
             passes.append(f"sum_over_lanes(tile, blocks, SIZE, {row(f'latest__{name}')}, particles)")
     if gathers:
         add_pass("step_variables", [_EVOLVE], [], [])
+    if schedule.having("pair_values"):
+        add_pass("before_pairs", [_KEEP], check, [])
+        check = []
     if schedule.having("pair_force"):
         passes.append("interact(tile, blocks, tables, sums, team, particles, now + 1, dt, False)")
     if moves:
-        add_pass("end_step", _PAIRED_FORCES, _recalls(layout) + check_lines(schedule, "t"), _filters(layout))
+        add_pass("end_step", _PAIRED_FORCES, _recalls(layout) + check, _filters(layout))
     return "".join(functions) + fill(_TOGETHER, passes=passes)
 
 
@@ -180,7 +222,7 @@ def _filters(layout: Layout) -> list[str]:
 
 def _forces(layout: Layout) -> str:
     schedule = layout.schedule
-    body = illuminate(schedule, before=["force"], stepping=True)
+    body = illuminate(schedule, before=["force", "torque"], stepping=True)
     for beam in layout.beams:
         now, *others = layout.beam_rows(beam)
         body.append(f"keep_light(p, {row(now)}, light__{beam.name}[0])")
@@ -196,7 +238,8 @@ def _forces(layout: Layout) -> str:
     pushes = summed(schedule, "force", "force", stepping=True)
     if layout.integrator.splits_kick and schedule.reads(["force"], triple("v")):
         pushes = _implicit(pushes)
-    return fill(_FORCES, half="dt / 2 * p[PER_MASS]" if layout.integrator.splits_kick else "0.0", body=body + pushes)
+    half = "dt / 2 * p[PER_MASS]" if layout.integrator.splits_kick else "0.0"
+    return fill(_FORCES, half=half, body=body + pushes, finish=finishing(schedule))
 
 
 def _implicit(pushes: list[str]) -> list[str]:

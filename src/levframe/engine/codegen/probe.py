@@ -5,12 +5,13 @@ from levframe.plugin.functions import FUNCTIONS, PER_VARIABLE, in_stages, summed
 
 from ..schedule import Schedule, Slot
 from .keys import keys_source
-from .terms import called, held, illuminate, module, pair_sum, parts_of
-from .text import bracketed, fill
+from .pairs import pair_sum, pair_values
+from .terms import called, held, illuminate, module, parts_of
+from .text import as_tuple, bracketed, fill
 from .variables import entries, numbers_of
 
-PROBED = tuple(name for name in FUNCTIONS if name != "respond")
-"""A controller's response depends on its past, so no state alone can tell it."""
+PROBED = tuple(name for name in FUNCTIONS if name not in ("respond", "advance", "finish", "torque"))
+"""A controller's response depends on its past, so no state alone can tell it. The others move only variables."""
 _COLUMNS = [name for name in summed_in("step", "slow", "report") if "other" not in FUNCTIONS[name].arguments]
 _COLUMNS += in_stages("variables")
 
@@ -36,6 +37,7 @@ def evaluate_pairs(states, kinds, constants, pool, results):
         t = given[0]
         s = state_of(p, t, vector(given, 1), vector(given, 4), given[7])
         force, energy = (0.0, 0.0, 0.0), 0.0
+        $mine
         for partner in range(n - n % count, n - n % count + count):
             if partner != n:
                 given = pointer(states, "given", 1) + 8 * partner
@@ -44,6 +46,14 @@ def evaluate_pairs(states, kinds, constants, pool, results):
                 $pairs
         put(out, 0, force)
         out[3] = energy / 2
+"""
+
+_PAIR_VALUES = """
+
+@kernel
+def pair_values(r, tables, t, s):
+    p, i = r, 0
+    $body
 """
 
 _FOLLOW = """
@@ -82,7 +92,8 @@ def _column(schedule: Schedule, slot: Slot, function: str, start: int) -> list[s
     if FUNCTIONS[function].width == 1:
         return called(schedule, slot, function, f"out[{start}] = {{}}")
     if FUNCTIONS[function].width == 3:
-        return called(schedule, slot, function, f"out[{start}], out[{start + 1}], out[{start + 2}] = {{}}")
+        value = f"along_xyz(axes__{slot.name}(s, c), {{}})" if slot.model.function("axes") else "{}"
+        return called(schedule, slot, function, f"out[{start}], out[{start + 1}], out[{start + 2}] = {value}")
     variables = slot.sums if function == "gather" else slot.variables
     numbers = numbers_of("result", variables)
     if function == "diffusion":  # That of a complex variable is real, and its two parts share it.
@@ -98,8 +109,17 @@ def probe_source(schedule: Schedule) -> str:
     lines = [*illuminate(schedule, before=_COLUMNS), *held(schedule), "out[0] = held"]
     for (function, name), span in probe_columns(schedule).items():
         lines += _column(schedule, slots[name], function, span.start)
-    pairs = pair_sum(schedule, "pair_force", "force", "q") + pair_sum(schedule, "pair_energy", "energy", "q")
-    body = fill(_TEMPLATE, columns=lines, pairs=pairs)
+    body, mine, pairs = "", list[str](), list[str]()
+    if schedule.having("pair_values"):
+        ours, theirs = (
+            as_tuple(f"{name}__{slot.name}" for slot in schedule.having("pair_values")) for name in ("mine", "theirs")
+        )
+        body = fill(_PAIR_VALUES, body=[*pair_values(schedule, "mine"), f"return {ours}"])
+        mine.append(f"{ours} = pair_values(p, tables, t, s)")
+        pairs.append(f"{theirs} = pair_values(q, tables, t, other)")
+    for function, total in (("pair_force", "force"), ("pair_energy", "energy")):
+        pairs += pair_sum(function, total, schedule.having(function))
+    body += fill(_TEMPLATE, columns=lines, mine=mine, pairs=pairs)
     if schedule.keys:
         body += keys_source(schedule) + _FOLLOW
     return module("Every term at given states.", schedule, PROBED, body, schedule.rows, sizes=["LANES = 1"])

@@ -2,7 +2,7 @@
 
 from ..schedule import MOTION, Slot
 from .keys import offset_terms
-from .layout import Layout, heat_variable, outputs_of, signals_of
+from .layout import Layout, friction_rows, heat_variable, outputs_of, signals_of
 from .terms import called, constants_of, illuminate, summed
 from .text import added, bracketed, cell, fill, row
 from .variables import prepared
@@ -51,37 +51,35 @@ def solve(p, tables, t, t_int, span):
     return math.nan
 '''
 
-_FRICTION = '''
+_BATHS = """
 
 @kernel
-def baths(r, i, tables, t, side, eager):
+def $name(r, i, tables, t, side, eager):
     p = r + i
     $here
     $light
     rate = noise = 0.0, 0.0, 0.0
     $terms
     return rate, noise
+"""
 
+_FRICTION = '''
 
 @stage
 def friction(r, tables, t, dt, eager):
     """The coefficients of the coming steps, and a look at the state."""
     for i in range(LANES):
         p = r + i
-        rate, noise = baths(r, i, tables, t, 1.0, eager)
-        $average
-        p[DECAY], p[KICK] = friction_step(rate[0], noise[0], p[PER_MASS], dt)
-        p[DECAY + 1], p[KICK + 1] = friction_step(rate[1], noise[1], p[PER_MASS], dt)
-        p[DECAY + 2], p[KICK + 2] = friction_step(rate[2], noise[2], p[PER_MASS], dt)
+        $baths
         $variables
         $checked
-        look_over(p, t, dt, rate, checked)
+        look_over(p, t, dt, total, checked)
 '''
 
 _FOR_BATHS = "choose(eager, p[beam + NOW], p[beam + MEAN] + side * p[beam + SPREAD])"
 
 _BOTH_SIDES = """\
-rate_below, noise_below = baths(r, i, tables, t, -1.0, eager)
+rate_below, noise_below = {}(r, i, tables, t, -1.0, eager)
 rate, noise = midway(rate, rate_below), midway(noise, noise_below)"""
 
 _RECORD = '''
@@ -118,15 +116,6 @@ def slow_source(layout: Layout) -> str:
         terms=summed(schedule, "power", "total"),
         average=both_sides if varied else "power(p, 0, tables, t, t_int, 0.0)",
     )
-    friction = fill(
-        _FRICTION,
-        here=[_HERE],
-        light=_kept_light(layout, _FOR_BATHS, before=("damping", "noise")),
-        terms=[*summed(schedule, "damping", "rate"), *summed(schedule, "noise", "noise")],
-        average=[_BOTH_SIDES] if varied and schedule.reads(("damping", "noise"), ["intensity"]) else [],
-        variables=_fixed_rates(layout),
-        checked=[added("checked = ", _checked(layout))],
-    )
     signals: list[str] = []
     for signal in (signal for slot in layout.controllers for signal in signals_of(slot)):
         total = cell(f"total_{signal}")
@@ -134,7 +123,30 @@ def slow_source(layout: Layout) -> str:
     light = _kept_light(layout, "p[beam + NOW]")
     record = fill(_RECORD, here=[_HERE], light=light, signals=signals, variables=_recorded(layout))
     solver = "" if integrator.heats_first else _SOLVE
-    return power + solver + fill(integrator.heat, light=_light_for_heat(layout)) + friction + record
+    return power + solver + fill(integrator.heat, light=_light_for_heat(layout)) + _friction(layout, varied) + record
+
+
+def _friction(layout: Layout, varied: bool) -> str:
+    """The baths along x, y and z add up. Each of those with axes of its own takes a step of its own."""
+    schedule, text, lines = layout.schedule, "", list[str]()
+    groups = [("baths", [slot for slot in schedule.slots if slot not in layout.turned_baths], "DECAY", "KICK")]
+    for slot in layout.turned_baths:
+        decay, kick = map(row, friction_rows(slot)[::3])
+        groups.append((f"bath__{slot.name}", [slot], decay, kick))
+    for name, slots, decay, kick in groups:
+        terms: list[str] = []
+        for function, total in (("damping", "rate"), ("noise", "noise")):
+            terms += summed(schedule, function, total, slots=[slot for slot in slots if slot.model.function(function)])
+        light = _kept_light(layout, _FOR_BATHS, before=("damping", "noise"))
+        text += fill(_BATHS, name=name, here=[_HERE], light=light, terms=terms)
+        lines.append(f"rate, noise = {name}(r, i, tables, t, 1.0, eager)")
+        if varied and any(slot in slots for slot in schedule.readers(("damping", "noise"), ["intensity"])):
+            lines.append(_BOTH_SIDES.format(name))
+        for n in range(3):
+            lines.append(f"p[{decay} + {n}], p[{kick} + {n}] = friction_step(rate[{n}], noise[{n}], p[PER_MASS], dt)")
+        lines.append("total = rate" if name == "baths" else "total = plus(total, rate)")
+    checked = [added("checked = ", _checked(layout))]
+    return text + fill(_FRICTION, baths=lines, variables=_fixed_rates(layout), checked=checked)
 
 
 def _kept_light(layout: Layout, intensity: str, before: tuple[str, ...] = ()) -> list[str]:

@@ -168,6 +168,11 @@ def far_rows(slot: Slot, function: str) -> list[str]:
     return [f"far_{function}{index}__{slot.name}" for index in range(FUNCTIONS[function].width)]
 
 
+def seen_by(schedule: Schedule, slot: Slot) -> str:
+    """The state, with one beam's light alone if the term serves one."""
+    return next((f"lit(s, light__{each.name})" for each in schedule.slots if each.path == slot.beam), "s")
+
+
 def called(
     schedule: Schedule, slot: Slot, function: str, line: str, more: str = "", stepping: bool = False
 ) -> list[str]:
@@ -176,15 +181,13 @@ def called(
     A term for one beam sees that beam's light alone, and a particle that the term skips gets zero. While
     `stepping`, it takes any shortcut.
     """
-    lines, arguments = [], ["s", "c"]
+    lines, arguments = [], [seen_by(schedule, slot), "c"]
     if function == "power" and takes_pooled(slot.model):
         lines.append("pooled = 0.0, 0.0, 0.0")  # Whole numbers become floats.
         for copy in (each for each in schedule.slots if each.path == slot.path):
             lines += called(schedule, copy, "pooled", "pooled = plus(pooled, {})")
         more = "pooled"
     lines.append(constants_of(slot))
-    for beam in (each for each in schedule.slots if each.path == slot.beam):
-        arguments[0] = f"lit(s, light__{beam.name})"
     if slot.is_dynamics or function == "respond":
         arguments.append(f"variables__{slot.name}(p)")
     if takes_field(slot.model, function):
@@ -201,29 +204,20 @@ def _masked(slot: Slot, function: str, call: str) -> str:
         return f"light({is_on(slot)}, {call})"
     if function == "field":
         return f"wave({is_on(slot)}, {call})"
-    if not slot.masked or function == "respond" or FUNCTIONS[function].stage == "variables":
+    if not slot.masked or (FUNCTIONS[function].combined == "kept" and function != "pooled"):
         return call
     if function == "holds":
         return f"(({is_on(slot)}) & {call})"
     return f"only({is_on(slot)}, {call})" if FUNCTIONS[function].width == 3 else f"one({is_on(slot)}, {call})"
 
 
-def summed(schedule: Schedule, function: str, total: str, stepping: bool = False) -> list[str]:
-    """Lines that add every term's result to `total`."""
+def summed(
+    schedule: Schedule, function: str, total: str, stepping: bool = False, slots: Iterable[Slot] | None = None
+) -> list[str]:
+    """Lines that add every term's result to `total`, or those of some `slots`."""
     line = f"{total} = plus({total}, {{}})" if FUNCTIONS[function].width == 3 else f"{total} += {{}}"
-    slots = schedule.having(function)
+    slots = schedule.having(function) if slots is None else slots
     return [each for slot in slots for each in called(schedule, slot, function, line, stepping=stepping)]
-
-
-def pair_sum(schedule: Schedule, function: str, total: str, other: str) -> list[str]:
-    """The same for the terms between `s` and `other`, whose lane is at the pointer of that name."""
-    lines: list[str] = []
-    for slot in schedule.having(function):
-        both = f"({is_on(slot)}) & ({is_on(slot, other)})" if slot.masked else "True"
-        call = f"{both}, {function}__{slot.name}(s, other, c)"
-        wide = FUNCTIONS[function].width == 3
-        lines += constants_of(slot), f"{total} = plus({total}, only({call}))" if wide else f"{total} += one({call})"
-    return lines
 
 
 def waves(schedule: Schedule, functions: Iterable[str], stepping: bool = False) -> list[str]:

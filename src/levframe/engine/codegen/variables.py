@@ -9,8 +9,8 @@ from levframe.plugin.functions import MOVERS, reads_variables
 
 from ..schedule import Schedule, Slot, StateVariable, triple
 from .layout import Layout
-from .terms import called, constants_of, gathered, illuminate, is_on, parts_of
-from .text import bracketed, cell, fill, row
+from .terms import called, constants_of, gathered, illuminate, is_on, parts_of, seen_by, summed
+from .text import as_tuple, bracketed, cell, fill, row
 
 LIGHT = ("intensity", *triple("grad_"))
 
@@ -103,14 +103,43 @@ def numbers_of(name: str, variables: tuple[StateVariable, ...]) -> list[str]:
     return [part for place, each in enumerate(variables) for part in parts_of(each.form, f"{name}[{place}]")]
 
 
+def gathers_by_shortcut(layout: Layout) -> bool:
+    """Whether `gather` takes a beam's faster version, so that the lanes which are far must be known before it."""
+    schedule = layout.schedule
+    return layout.integrator.moves and bool(schedule.shortcuts) and any(slot.beam for slot in schedule.having("gather"))
+
+
+def finishing(schedule: Schedule) -> list[str]:
+    """Lines that follow the forces: the sum of the torques, and the terms that take it."""
+    if not schedule.having("finish"):
+        return []
+    conservative = [slot for slot in schedule.having("torque") if getattr(slot.model, "conservative", False)]
+    others = [slot for slot in schedule.having("torque") if slot not in conservative]
+    lines = ["conservative = 0.0, 0.0, 0.0", *summed(schedule, "torque", "conservative", slots=conservative)]
+    lines += "torque = conservative", *summed(schedule, "torque", "torque", slots=others)
+    for slot in schedule.having("finish"):
+        lines += called(schedule, slot, "finish", entries("new", slot.variables), "dt, torque, conservative")
+        lines += _kept(slot, numbers_of("new", slot.variables))
+    return lines
+
+
+def _kept(slot: Slot, values: list[str]) -> list[str]:
+    """Lines that write a term's variables. Those of a particle that it skips stay zero."""
+    on = "True" if slot.is_shared else is_on(slot)
+    pairs = zip(slot.variable_rows, values, strict=True)
+    return [f"{cell(name)} = " + (value if on == "True" else f"one({on}, {value})") for name, value in pairs]
+
+
 def variables_source(layout: Layout) -> str:
     schedule, text = layout.schedule, ""
     if schedule.having("gather"):
-        text += fill(_GATHER, body=_gather(schedule))
-    body = illuminate(schedule) if schedule.reads(MOVERS, LIGHT) else []
+        text += fill(_GATHER, body=_gather(schedule, gathers_by_shortcut(layout)))
+    lit = schedule.readers(set(MOVERS) - {"finish"}, LIGHT)
+    body = illuminate(schedule) if lit else []
     for slot in schedule.dynamics:
         text += fill(_EVOLVE_ONE, name=slot.name, body=_evolve(layout, slot))
-        body.append(f"evolve__{slot.name}(s, r, i, tables, noise, step, dt, plain)")
+        state = seen_by(schedule, slot) if slot in lit else "s"
+        body.append(f"evolve__{slot.name}({state}, r, i, tables, noise, step, dt, plain)")
     if schedule.keys:
         body += "stray = follow_keys(p, tables)", "p[STRAYED] = choose(p[STRAYED] > 0, p[STRAYED], stray)"
     for follower in schedule.followers:
@@ -119,8 +148,9 @@ def variables_source(layout: Layout) -> str:
     return text + fill(_EVOLVE, body=body) if schedule.dynamics else ""
 
 
-def _gather(schedule: Schedule) -> list[str]:
-    lines = illuminate(schedule) if schedule.reads(["gather"], LIGHT) else []
+def _gather(schedule: Schedule, stepping: bool) -> list[str]:
+    lit = schedule.reads(["gather"], LIGHT) or any(slot.beam for slot in schedule.having("gather"))
+    lines = illuminate(schedule, before=["gather"], stepping=stepping) if lit else []
     for slot in schedule.having("gather"):
         lines += called(schedule, slot, "gather", entries("parts", slot.sums))
         for name, part in zip(slot.sum_rows, numbers_of("parts", slot.sums), strict=True):
@@ -143,8 +173,17 @@ def _evolve(layout: Layout, slot: Slot) -> list[str]:
     sums = [(cell(name), cell(f"latest__{name}")) for name in slot.sum_rows]
     lines = [f"{total} = ({total} + {latest}) / 2" for total, latest in sums]
     lines += constants_of(slot, time="s.t"), f"m = variables__{slot.name}(p)"
-    if not layout.schedule.has_fixed_rates(slot):
-        lines += prepared(slot)
+    if slot.model.function("advance"):
+        draws = as_tuple(f"noise[{draw}]" for draw in layout.draws[slot.name])
+        lines.append(entries("new", slot.variables, f"advance__{slot.name}(s, c, m, dt, {draws})"))
+        lines += _kept(slot, numbers_of("new", slot.variables))
+    else:
+        lines += _stepped(layout, slot)
+    return lines + [f"{total} = {latest}" for total, latest in sums]
+
+
+def _stepped(layout: Layout, slot: Slot) -> list[str]:
+    lines = [] if layout.schedule.has_fixed_rates(slot) else prepared(slot)
     lines += _relaxed(layout, slot)
     paces: list[str] = []
     if slot.model.function("flow"):
@@ -155,10 +194,8 @@ def _evolve(layout: Layout, slot: Slot) -> list[str]:
         paces.append("rate * dt")
     peak, on = cell(f"peak_pace__{slot.name}"), "True" if slot.is_shared else is_on(slot)
     lines += (f"{peak} = highest({on}, {peak}, {pace})" for pace in paces)
-    for part in _parts(slot):
-        for name, value in zip(part.rows, parts_of(COMPLEX if part.is_complex else NUMBER, part.new), strict=True):
-            lines.append(f"{cell(name)} = " + (value if on == "True" else f"one({on}, {value})"))
-    return lines + [f"{total} = {latest}" for total, latest in sums]
+    values = [each for part in _parts(slot) for each in parts_of(COMPLEX if part.is_complex else NUMBER, part.new)]
+    return lines + _kept(slot, values)
 
 
 def _relaxed(layout: Layout, slot: Slot) -> Iterator[str]:

@@ -19,11 +19,11 @@ SHARES, STEP, OFFERED, CLAIMED, DONE, DISMISSED = range(len(TEAM))
 
 
 @kernel
-def deposit(p: Any, force: Vector, sign: float) -> None:
+def deposit(p: Any, force: Vector) -> None:
     """Add a force to three rows."""
-    p[0] += sign * force[0]
-    p[1] += sign * force[1]
-    p[2] += sign * force[2]
+    p[0] += force[0]
+    p[1] += force[1]
+    p[2] += force[2]
 
 
 @kernel

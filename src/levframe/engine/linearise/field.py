@@ -22,6 +22,7 @@ from .series import derivative, phases
 
 STEP = 2.0**-32  # In metres: far below any wavelength, and far above the rounding of a position in a trap.
 SPEED_STEP = 2.0**-20
+_WITHIN_A_WAVE = 2.0**-30
 _STENCIL = np.array([1.0, -1.0, 2.0, -2.0])
 _NOISE = 1e-7  # A derivative's error is well under this share of the largest.
 _STILL = np.zeros(3)
@@ -182,6 +183,8 @@ class ForceField:
         where, speed = position[seen, pairs], velocity[seen, pairs]
         apart = np.linalg.norm(where[0, :, 0] - where[0, :, 1], axis=-1)[:, None, None]
         step = np.full_like(apart, SPEED_STEP) if by_velocity else 2.0 ** np.round(np.log2(1e-3 * apart + STEP))
+        if probe.schedule.having("pair_values") and not by_velocity:  # Light has a scale of its own.
+            step = np.minimum(step, _WITHIN_A_WAVE)
         shifts = np.multiply.outer(_STENCIL, np.eye(6)).reshape(4, 6, 1, 1, 2, 3) * step
         state = where + shifts * (not by_velocity), speed + shifts * by_velocity, self.t_int[pairs]
         force, _ = probe.read_pairs(times_of(position)[seen, None], *state)

@@ -15,7 +15,7 @@ from ..cautions import VOID
 from ..schedule import Setup
 from ..schedule.assembly import Active
 from ..schedule.declarations import Tie, declared_by, first_value, key_value, tie_of
-from ..schedule.setup import Use
+from ..schedule.use import Use
 
 _LEAST_SHARE = 1 / 32  # Of its value in the scenario, down to which a key that must be positive is followed.
 _SAFE_SPREADS = 6.5  # A Gaussian gets this far once in 10¹⁰ draws.

@@ -2,8 +2,9 @@
 
 from .assembly import assemble
 from .pool import Pool
-from .setup import Setup, UseKey
+from .setup import Setup
 from .slots import PARTICLE_ROWS, DrivenKey, Follower, Schedule, Slot
+from .use import UseKey
 from .variables import MOTION, StateVariable, triple
 
 __all__ = [

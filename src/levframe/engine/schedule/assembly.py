@@ -12,8 +12,9 @@ from levframe.plugin.constants import flatten, shape_of
 
 from . import declarations
 from .pool import Pool
-from .setup import Setup, Use, UseKey
+from .setup import Setup
 from .slots import Schedule, Slot
+from .use import Use, UseKey
 from .variables import StateVariable
 
 Active = set[UseKey]

@@ -14,8 +14,9 @@ from levframe.plugin.functions import MOVERS, names_read_by
 from levframe.plugin.keys.errors import choices
 from levframe.scenario.lookup import AXES, OWN, changeable, for_particle
 
-from .setup import Setup, Use
+from .setup import Setup
 from .slots import Schedule, Slot
+from .use import Use
 from .variables import StateVariable
 
 _SHARED = "its scope is the system, so"

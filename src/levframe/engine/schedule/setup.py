@@ -1,81 +1,28 @@
 """A scenario at one instant, with each term paired with the particles and beams that it acts on."""
 
+import collections
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import attrs
 
-from levframe.plugin import Bath, Beam, Feedback, Forecast, InputError, PairForce, Setting
-from levframe.plugin.keys.errors import under
+from levframe.plugin import Bath, Beam, Forecast, InputError, PairForce, Setting
+from levframe.plugin.keys.errors import choices, under
 from levframe.plugin.light import Superposition
-from levframe.plugin.registry import describe_error
 from levframe.plugin.terms import Term
 from levframe.scenario import Scenario, lookup
 from levframe.scenario.lookup import for_particle
 
 from ..integrator import integrator_of
 from .sources import coherent_groups
+from .use import Use, UseKey, with_companions
 
 THERMAL_FAMILIES = ("beams", "heat", "radiation", "dynamics")
 TRAP_FAMILIES = ("beams", "forces", "dynamics")
 Foresee = Callable[[Scenario], Mapping[str, Forecast]]
-"""From the scenario at one instant to what its controllers are told, by the name of the particle."""
-
-
-class UseKey(NamedTuple):
-    path: str
-    beam: str | None = None
-    part: int = 0
-
-
-@attrs.frozen
-class Use:
-    """A term of a scenario, for one beam if it is `per_beam`, with its setting for each kind of particle it acts on."""
-
-    path: str
-    beam: str | None
-    term: Term
-    settings: dict[str, Setting]
-    part: int = 0
-    """Its number among the `beam_parts` of the scenario's term."""
-    member: str | None = None
-    """The path of the beam that it serves, if that is one member of `beam`."""
-    joint: str | None = None
-    """For a beam that interferes, the path that it has together with the others of its source."""
-    tuned: Mapping[str, Term] = attrs.field(factory=dict)
-    """What takes the place of a controller for each kind of particle, once it has had its forecast."""
-
-    @property
-    def key(self) -> UseKey:
-        return UseKey(self.path, self.beam, self.part)
-
-    @contextmanager
-    def blamed(self, particle: str) -> Iterator[None]:
-        """Turn whatever the term's own code raises into an error that names it."""
-        try:
-            with under(self.path):
-                yield
-        except InputError as error:
-            if not error.key.startswith(prefix := f"{self.path}.particle."):
-                raise
-            raise InputError(f"particles.{particle}.{error.key.removeprefix(prefix)}", error.problem) from None
-        except Exception as error:
-            raise InputError(self.path, f"the model {self.term.model!r} failed: {describe_error(error)}") from error
-
-    def ask(self, method: str, only: str | None = None, more: tuple[Any, ...] = (), **changes: Any) -> dict[str, Any]:
-        """Call one of the term's methods for each kind of particle, or for `only` one. `more` follows the setting."""
-        answers = {}
-        for particle, setting in self.settings.items():
-            if only not in (None, particle):
-                continue
-            with self.blamed(particle):
-                term = self.tuned.get(particle, self.term)
-                answer = getattr(term, method)(attrs.evolve(setting, **changes) if changes else setting, *more)
-                answers[particle] = list(answer) if isinstance(answer, Iterator) else answer
-        return answers
+"""From the scenario at one instant to what the terms that tune themselves are told, by the name of the particle."""
 
 
 class Setup:
@@ -103,12 +50,14 @@ class Setup:
         uses = [Use(path, None, beam, settings(path), joint=joints.get(path)) for path, beam in self._beams.items()]
         for joint, paths in self._groups.items():
             uses.append(Use(joint, None, Superposition.of([self._beams[path] for path in paths]), settings(joint)))
-        for path, term in self._terms.items():
-            if term.per_beam:
-                uses += (use for light in self._lights for use in self._parts(path, light, settings(path)))
-            elif path not in self._beams:
-                uses.append(Use(path, None, term, settings(path)))
-        self._forecasts = foresee(scenario) if foresee and any(_needs_forecast(use.term) for use in uses) else {}
+        others = [
+            Use(path, None, term, settings(path)) for path, term in self._terms.items() if path not in self._beams
+        ]
+        numbers: collections.Counter[tuple[str, str | None]] = collections.Counter()
+        for use in (each for whole in with_companions(others) for each in self._in_beams(whole)):
+            uses.append(attrs.evolve(use, part=numbers[use.path, use.beam]) if numbers[use.path, use.beam] else use)
+            numbers[use.path, use.beam] += 1
+        self._forecasts = foresee(scenario) if foresee and any(use.term.needs_forecast for use in uses) else {}
         self.uses = {use.key: self._tuned(use) for use in uses}
 
     def changed_to(self, scenario: Scenario) -> "Setup":
@@ -116,7 +65,7 @@ class Setup:
         return Setup(scenario, lambda _: self._forecasts, self._bare)
 
     def _tuned(self, use: Use) -> Use:
-        if not (self._forecasts and _needs_forecast(use.term)):
+        if not (self._forecasts and use.term.needs_forecast):
             return use
         tuned: dict[str, Term] = {}
         for name in use.settings:
@@ -125,17 +74,37 @@ class Setup:
                 raise InputError(use.path, "its `tuned_to_forecast` must return a term of its own class")
         return attrs.evolve(use, tuned=tuned)
 
-    def _parts(self, path: str, light: str, plain: dict[str, Setting]) -> list[Use]:
+    def _in_beams(self, use: Use) -> list[Use]:
+        if use.term.per_beam:
+            return [part for light in self._lights for part in self._parts(self._lit(use, light))]
+        if use.term.only_beam is None:
+            return [use]
+        path = f"beams.{use.term.only_beam}"
+        if path not in self._beams:
+            known = choices(use.term.only_beam, [each.removeprefix("beams.") for each in self._beams])
+            raise InputError(use.path, f"there is no [{path}]. {known if self._beams else 'The scenario has no beam'}")
+        return [self._lit(use, next((joint for joint, paths in self._groups.items() if path in paths), path))]
+
+    def _lit(self, use: Use, light: str) -> Use:
+        reached = {name: each for name, each in use.settings.items() if light in each.terms}
+        return Use(
+            use.path,
+            light,
+            use.term,
+            {name: attrs.evolve(each, beam=each.terms[light]) for name, each in reached.items()},
+        )
+
+    def _parts(self, whole: Use) -> list[Use]:
         """The uses of a `per_beam` term in one beam, or in the beams of one source."""
-        lit = {name: attrs.evolve(each, beam=each.terms[light]) for name, each in plain.items() if light in each.terms}
+        members, lit = self._groups.get(whole.beam or "", ()), whole.settings
         found: dict[tuple[Any, str | None, int], Use] = {}
-        for name, parts in Use(path, light, self._terms[path], lit).ask("beam_parts").items():
+        for name, parts in whole.ask("beam_parts").items():
             listed = []
             for term, beam in parts:
-                member = next((each for each in self._groups.get(light, ()) if self._beams[each] is beam), None)
+                member = next((each for each in members if self._beams[each] is beam), None)
                 listed.append((type(term), member))
                 key = *listed[-1], listed.count(listed[-1])
-                use = found.setdefault(key, Use(path, light, term, {}, len(found), member))
+                use = found.setdefault(key, Use(whole.path, whole.beam, term, {}, member=member))
                 use.settings[name] = attrs.evolve(lit[name], beam=beam) if member else lit[name]
         return list(found.values())
 
@@ -177,10 +146,6 @@ class Setup:
 
 def _is_of_the_trap(path: str, term: Term) -> bool:
     return path.startswith(TRAP_FAMILIES) or (isinstance(term, Bath) and term.per_beam)
-
-
-def _needs_forecast(term: Term) -> bool:
-    return isinstance(term, Feedback) and term.needs_forecast
 
 
 def _value(scenario: Scenario, particle: str, key: str) -> Any:

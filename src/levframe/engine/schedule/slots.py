@@ -19,7 +19,7 @@ from levframe.plugin.functions import (
 from levframe.plugin.light import Superposition
 from levframe.plugin.terms import Term
 
-from .setup import UseKey
+from .use import UseKey
 from .variables import StateVariable, single
 
 PARTICLE_ROWS = ("mass", "per_mass", "charge", "radius", "per_heat_capacity")
@@ -181,7 +181,7 @@ class Schedule:
             if any(takes_field(slot.model, name) for name in FIELD_TAKERS):
                 beam = self.field_for(slot)
                 if not issubclass(beam.model, Beam):
-                    raise InputError(slot.path, "only a term with `per_beam = True` can take a beam's `field`")
+                    raise InputError(slot.path, "only a term with `per_beam` or `only_beam` can take a beam's `field`")
                 if not (beam.model.function("field") or beam.model is Superposition):
                     problem = f"it needs the complex field of {beam.path}, which {beam.model.model!r} does not give"
                     raise InputError(slot.path, problem)
@@ -189,7 +189,7 @@ class Schedule:
     @functools.cached_property
     def shortcuts(self) -> list[tuple[Slot, str]]:
         """The terms and functions for which a step calls the faster version, where it can."""
-        called = {"field": self.fields_taken(("intensity", "force"))}
+        called = {"field": self.fields_taken(("intensity", "force", "torque", "gather", "pair_values"))}
         return [
             (slot, function)
             for function, faster in SHORTCUTS.items()
@@ -230,6 +230,7 @@ class Schedule:
         """The terms that do."""
         names, wanted = list(functions), set(attributes)
         names += ["pooled"] * ("power" in names) + ["field"] * ("intensity" in names)
+        names += ["pair_values"] * ("pair_force" in names)
         return [slot for slot in self.slots if any(self._read_by(slot, name) & wanted for name in names)]
 
     def _read_by(self, slot: Slot, name: str) -> frozenset[str]:
@@ -254,6 +255,8 @@ class Schedule:
 
     def has_fixed_rates(self, slot: Slot) -> bool:
         """Whether its `decay` and `diffusion` change with the protocol alone, and so can skip steps."""
+        if slot.model.function("advance"):
+            return False
         names = "decay", "diffusion"
         timed = any(kind == DRIVE for _, kind in slot.shape)
         reads_state = any(state_read_by(slot.model, name) for name in names)

@@ -4,13 +4,15 @@ import hashlib
 
 import numpy as np
 
-from levframe.plugin import si
+from levframe.plugin import Dynamics, si
+from levframe.plugin.constants import COMPLEX
 
 from ..kernel.streams import mix, starting_normals, stream_keys
 from ..linearise import Joint
 from ..linearise.blas import one_thread
 from ..plan import Plan
 from ..plan.start import given_start, start_of
+from ..point import Point
 from ..schedule import Slot
 from ..schedule.declarations import spreads_of
 
@@ -48,7 +50,33 @@ def starting_variables(plan: Plan, systems: np.ndarray) -> dict[str, np.ndarray]
         keys = term_keys(plan, systems, slot)
         for draw, row in enumerate(slot.variable_rows):
             found[row] = found[row] + spreads[..., draw] * starting_normals(keys, draw)[..., 0]
+        if issubclass(slot.model, Dynamics) and slot.model.starting_values is not Dynamics.starting_values:
+            for index in np.unique(points).tolist():
+                _draw_own(plan.points[index], slot, keys, points == index, found)
     return found
+
+
+def _draw_own(point: Point, slot: Slot, keys: np.ndarray, chosen: np.ndarray, rows: dict[str, np.ndarray]) -> None:
+    """Put a term's `starting_values` into the rows of the chosen systems."""
+    use, count = point.setups[0].uses[slot.key], getattr(slot.model, "starting_draws", 0)
+    variables = {each.own_name: each for each in slot.variables}
+    for kind, name in enumerate(point.setups[0].particles):
+        source = next(iter(use.settings)) if slot.is_shared else name
+        if source not in use.settings:
+            continue
+        cells = np.ix_(chosen, point.kinds == kind)
+        shape = keys[cells].shape
+        normals = np.empty((keys[cells].size, count))
+        for draw in range(count):
+            normals[:, draw] = starting_normals(keys[cells], len(slot.variable_rows) + draw)[..., 0].ravel()
+        for own, values in use.ask("starting_values", source, (normals,))[source].items():
+            with use.blamed(source):
+                if own not in variables or variables[own].key:
+                    raise ValueError(f"`starting_values` gives {own!r}, which is no variable, or one with a key")
+                parts = np.stack([values.real, values.imag], axis=-1) if variables[own].form == COMPLEX else values
+                parts = np.reshape(parts, (*shape, len(variables[own].rows)))
+            for row, part in zip(variables[own].rows, np.moveaxis(parts, -1, 0), strict=True):
+                rows[row][cells] = part
 
 
 def _displacement(joint: Joint, rows: dict[str, np.ndarray]) -> np.ndarray:

@@ -23,6 +23,7 @@ class Paul(Electrodes):
     """
 
     model = "paul"
+    electric = True
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         charge = setting.particle.charge * si.ELEMENTARY_CHARGE

@@ -47,6 +47,7 @@ class Quadrupole(ElectricTrap):
     """
 
     model = "quadrupole"
+    electric = True
     strength_keys = ("ac_scale", "dc_scale")
 
     frequency: float = quantity("Hz", positive=True, help="Of the drive")

@@ -13,6 +13,7 @@ class UniformField(Force):
     """
 
     model = "uniform_field"
+    electric = True
     strength_keys = ("field",)
 
     field: Vector = quantity("V/m", size=3, help="The field, or its amplitude")
