@@ -23,3 +23,17 @@ def short_turns(monkeypatch):
     monkeypatch.setattr(threads, "_TURN_SECONDS", (0, 0))
     monkeypatch.setattr(job, "COMMIT_SECONDS", 0)
     monkeypatch.setattr(job, "_COMMIT_SHARE", 1e9)
+
+
+@pytest.fixture
+def top(spring, own_registry):
+    """Loads two beads that have a variable of each form, with some values changed."""
+    levframe.plugin.register(HERE / "top.py")
+    tables = {
+        **spring,
+        "run": {"duration": "2 ms", "dt": "1 us", "seed": 1, "replicas": 3},
+        "output": {"interval": "20 us"},
+        "particles": dict.fromkeys(("one", "two"), {**spring["particles"]["bead"], "charge": 0}),
+        "dynamics": {"top": {"model": "top"}},
+    }
+    return lambda changes=None: levframe.load(tables, changes)

@@ -37,6 +37,12 @@ def test_a_sweep_has_the_same_bits(bead, tmp_path, client):
     xr.testing.assert_identical(there, levframe.run(scenario))
 
 
+@pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
+def test_a_variable_with_components_has_the_same_bits(top, tmp_path, client):
+    there = levframe.run(top(), tmp_path / "out.zarr", scheduler=client)
+    xr.testing.assert_identical(there, levframe.run(top()))
+
+
 def test_runs_move_between_here_and_there(bead, tmp_path, client):
     levframe.run(bead({"run.duration": "0.5 ms"}), tmp_path / "out.zarr")
     levframe.resume(tmp_path / "out.zarr", "1 ms", scheduler=client)

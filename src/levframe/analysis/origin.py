@@ -17,6 +17,7 @@ from levframe.plugin import InputError
 from levframe.plugin.keys.units import parse_quantity
 from levframe.runner.stored import plan_in, scenario_in
 from levframe.scenario import Scenario
+from levframe.store.contents import is_item_dimension
 
 from .losses import unmarked
 from .signal import Signal
@@ -40,7 +41,7 @@ def protocol_times(result: xr.Dataset) -> list[tuple[float, float]]:
 def swept(result: xr.Dataset) -> list[str]:
     """The sweep's dimensions that the result still has."""
     dims = next((result[name].dims for name in ("escape_time", *result.data_vars) if name in result), ())
-    return [str(dim) for dim in dims if dim not in ("time", "replica", "particle", "axis")]
+    return [str(dim) for dim in dims if dim not in ("time", "replica", "particle") and not is_item_dimension(dim)]
 
 
 def scenario_of(result: xr.Dataset) -> Scenario:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from levframe.plugin import InputError
+from levframe.store.contents import is_item_dimension
 
 from .bins import envelope
 from .losses import NEVER, announce, ending, loss_times, unmarked
@@ -29,7 +30,10 @@ class Outcome:
         return attrs.evolve(self, mean=self.mean.isel(places), error=self.error.isel(places))
 
     def by_axis(self) -> list["Outcome"]:
-        return [self.isel({"axis": n}) for n in range(self.mean.sizes["axis"])] if "axis" in self.mean.dims else [self]
+        """One for each item of a vector, or of another tuple."""
+        for dimension in filter(is_item_dimension, self.mean.dims):
+            return [self.isel({dimension: n}) for n in range(self.mean.sizes[dimension])]
+        return [self]
 
 
 def outcomes(result: xr.Dataset, variable: str | None = None) -> list[Outcome]:

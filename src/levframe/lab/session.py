@@ -17,6 +17,7 @@ from levframe.scenario import Scenario
 from .display import Controls, Display
 from .live.experiment import Experiment
 from .live.sweeping import Sweep
+from .live.variables import menu
 from .live.workspace import Workspace
 
 T = TypeVar("T")
@@ -124,7 +125,7 @@ class Session:
 
     def _look(self, experiment: Experiment) -> None:
         self.present, self.recording = experiment.present, bool(experiment.recording)
-        self.variables = {each.name: each.label for each in experiment.charted}
+        self.variables = menu(experiment.charted)
 
     def _tick(self, elapsed: float, ticks: int) -> None:
         experiment = self.experiment

@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 from levframe.engine import Group, Plan
+from levframe.plugin import InputError
 from levframe.scenario.protocol import Track, tracks
-from levframe.store.contents import LOST_AT, Contents, StoredArray
+from levframe.store.contents import COMPONENT, LOST_AT, Contents, StoredArray
 
 from .provenance import Provenance
 
@@ -48,6 +49,24 @@ class Applied:
         return values
 
 
+def items_of(plan: Plan) -> dict[str, dict[str, tuple[str, ...]]]:
+    """For each variable that can be recorded: the dimension of its items with their labels, if it is a tuple.
+
+    Variables with the same labels share a dimension. Its name does not depend on `output.variables`.
+    """
+    found: dict[str, dict[str, tuple[str, ...]]] = {}
+    dimensions: dict[tuple[str, ...], str] = {}
+    recorded = (each for group in plan.groups for each in group.layout.recorded)
+    for each in sorted(recorded, key=lambda each: each.name):
+        items: dict[str, tuple[str, ...]] = {"axis": ("x", "y", "z")} if each.vector else {}
+        if each.components:
+            unused = f"{COMPONENT}_{len(dimensions) + 1}" if dimensions else COMPONENT
+            items = {dimensions.setdefault(each.components, unused): each.components}
+        if found.setdefault(each.name, items) != items:
+            raise InputError("sweep", f"{each.name} would have other components at some points: run them separately")
+    return found
+
+
 def contents_of(plan: Plan, applied: Applied | None = None) -> Contents:
     """`applied` gives the protocol's variables. Nothing here grows with the replicas but their labels."""
     swept = tuple(each.path for each in plan.dimensions)
@@ -58,9 +77,12 @@ def contents_of(plan: Plan, applied: Applied | None = None) -> Contents:
         StoredArray("particle", ("particle",), "", np.array(plan.particles)),
         StoredArray("axis", ("axis",), "", np.array(["x", "y", "z"])),
     )
+    tuples = items_of(plan)
+    labels = {name: own for each in plan.variables if each.components for name, own in tuples[each.name].items()}
+    coordinates += (StoredArray(name, (name,), "", np.array(own)) for name, own in labels.items())
     sizes = {field.name: len(field.values) for field in coordinates if field.values is not None}
     fields = [
-        StoredArray(each.name, ("time", *each_particle, *["axis"] * each.vector), each.units) for each in plan.variables
+        StoredArray(each.name, ("time", *each_particle, *tuples[each.name]), each.units) for each in plan.variables
     ]
     fields.append(StoredArray("escape_time", each_particle, "s"))
     if not plan.format_1:

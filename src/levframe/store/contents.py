@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,12 @@ LOST_AT = "lost_at"
 """A coordinate, so that a variable taken from its result still knows which of its particles were lost."""
 ADDED = "added_variables"
 """In the encoding of an opened store: the names of the arrays that another program put into it."""
+COMPONENT = "component"
+
+
+def is_item_dimension(name: object) -> bool:
+    """Whether a dimension runs over the items of a vector or of another tuple."""
+    return bool(re.fullmatch(rf"axis|item_of_.*|{COMPONENT}(_\d+)?", str(name)))
 
 
 @attrs.frozen(eq=False)

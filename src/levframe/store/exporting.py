@@ -17,7 +17,7 @@ from levframe.plugin.keys.errors import choices
 
 from . import disk
 from .arrays import replace
-from .contents import ADDED, LOST_AT
+from .contents import ADDED, LOST_AT, is_item_dimension
 
 if TYPE_CHECKING:
     import xarray
@@ -148,7 +148,7 @@ def _csv(result: "xarray.Dataset") -> Iterator[bytes]:
     """A row for each time, point, replica and particle. The items of a vector are columns."""
     widest_first = sorted(result.data_vars.values(), key=lambda array: -array.ndim)
     dimensions = dict.fromkeys(name for array in widest_first for name in array.dims)
-    items = [name for name in dimensions if name == "axis" or str(name).startswith("item_of_")]
+    items = list(filter(is_item_dimension, dimensions))
     rows = {
         name: result.sizes[name] for name in sorted(dimensions, key=lambda name: name != "time") if name not in items
     }

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from levframe.engine import INTEGRATORS
 from levframe.plugin import InputError
+from levframe.store.contents import is_item_dimension
 
 from ..amounts import amount
 from ..bins import envelope
@@ -65,7 +66,7 @@ class _Overview:
         below += [self.internal] * ("t_int" in result)
         below += [self.heat] * any(str(name).startswith("heat_") for name in result.data_vars)
         above = self.moves and "position" in result
-        variables = [str(name) for name in result.data_vars if str(name).startswith("dynamics_")]
+        variables = _variables(result)
         drawn = [functools.partial(self.variable, name=name) for name in variables[:_MOST_VARIABLES]]
         if not (above or below or drawn):
             timed = [name for name, each in result.data_vars.items() if {"time", "particle"} <= set(each.coords)]
@@ -274,39 +275,58 @@ class _Overview:
 
     def variable(self, axes: Axes, name: str) -> None:
         """A variable of a `Dynamics` in the first replica, within the range of all. Whole numbers make steps."""
-        values, few = only(self.result[name], self.selection), self.few()
-        first = only(self.result[name], few if len(few) < len(self.chosen) else self.selection)
-        first = first.isel(replica=0, missing_dims="ignore")
-        length = first.sizes["time"]
+        length, few = self.result.sizes["time"], self.few()
         count = _COLUMNS if length > 2 * _COLUMNS else length
-        bins = envelope(Signal.of(first), count)
-        everyone = envelope(Signal.of(values), count, ("replica", "particle", "axis"))
-        if "axis" in bins.dims:
-            letters = bins["axis"].values.tolist()
-            curves = [(only(bins, 0).sel(axis=each), style.AXIS_COLOURS[each], f"${each}$") for each in letters]
-        elif all(only(bins, 0)["mean"].variable.equals(only(bins, n)["mean"].variable) for n in range(len(few))):
-            curves = [(only(bins, 0), style.BLUE, "")]
-        else:
-            names = [style.plain(self.names[index], 20) for index in few]
-            curves = [(only(bins, n), colour, names[n]) for n, colour in enumerate(style.colours(len(few)))]
-        scale, unit = style.prefixed(str(values.attrs.get("units", "")), everyone["low"], everyone["high"])
-        ends = np.nan_to_num([bins["low"].values, bins["high"].values])
-        whole = scale == 1 and bool((ends == ends.round()).all())
+        parts = _parts(self.result, name)
+        first = {}
+        for label, values in parts.items():
+            some = only(values, few if len(few) < len(self.chosen) else self.selection)
+            first[label] = envelope(Signal.of(some.isel(replica=0, missing_dims="ignore")), count)
+        everyone = [
+            envelope(Signal.of(only(values, self.selection)), count, ("replica", "particle"))
+            for values in parts.values()
+        ]
+        alike = all(
+            only(bins, 0)["mean"].variable.equals(only(bins, n)["mean"].variable)
+            for bins in first.values()
+            for n in range(len(few))
+        )
+        names = [style.plain(self.names[index], 20) for index in few]
         replicas = self.result.sizes.get("replica", 1)
-        if replicas > 1:
-            self.band(axes, everyone, scale, color=style.FAINT, lw=0, step="post" if whole else None)
-            style.remark(axes, f"first of {replicas}")
+        remarks = [f"first of {replicas}"] * (replicas > 1)
+        if "" not in parts:
+            labels = [f"${label}$" if len(label) == 1 and label.isalpha() else style.plain(label) for label in parts]
+            curves = list(
+                zip((only(bins, 0) for bins in first.values()), style.item_colours([*parts]), labels, strict=True)
+            )
+            remarks = names[:1] * (not alike) + remarks
+        elif alike:
+            curves = [(only(first[""], 0), style.BLUE, "")]
+        else:
+            curves = [(only(first[""], n), colour, names[n]) for n, colour in enumerate(style.colours(len(few)))]
+        units = str(next(iter(parts.values())).attrs.get("units", ""))
+        scale, unit = style.scaled(units, *(bins[end] for bins in everyone for end in ("low", "high")))
+        ends = np.nan_to_num([bins[end].values for bins in first.values() for end in ("low", "high")])
+        whole = scale == 1 and bool((ends == ends.round()).all())
+        for bins in everyone if replicas > 1 else ():
+            self.band(axes, bins, scale, color=style.FAINT, lw=0, step="post" if whole else None)
+        style.remark(axes, ", ".join(remarks))
         for own, colour, label in curves:
+            # The wider a curve swings, the further back it lies, so that it hides no other.
+            low, high = style.extent([own["low"], own["high"]])
+            look = {"color": colour, "lw": 0.8, "label": label, "zorder": 2 - np.tanh((high - low) / scale / 1e5)}
             if count < length:
-                self.band(axes, own, scale, color=colour, lw=0.8, alpha=0.85, label=label)
+                self.band(axes, own, scale, alpha=0.85, **look)
             else:
-                joined = "steps-post" if whole else "default"
-                self.line(axes, own["mean"], scale, color=colour, lw=0.8, drawstyle=joined, label=label)
+                self.line(axes, own["mean"], scale, drawstyle="steps-post" if whole else "default", **look)
         title, label = self.words_for(name)
-        self.against_time(axes, style.plain(title, 24), style.plain(label, 24), unit.replace("$", ""))
+        self.against_time(axes, style.plain(title, 24), style.plain(label, 24), unit)
         if whole:
             axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
-        style.legend(axes, ncols=3)
+        if len(curves) > 1:
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + 0.18 * (high - low) * -(-len(curves) // 4))
+        style.legend(axes, ncols=4, loc="upper center", handlelength=0.9, columnspacing=0.7, handletextpad=0.35)
 
     def words_for(self, name: str) -> tuple[str, str]:
         """The term that owns a variable, and the variable's own name or the key that it drives."""
@@ -325,6 +345,24 @@ class _Overview:
         self.band(axes, bins, scale, color=style.BLUE, alpha=0.2, lw=0)
         self.line(axes, bins["mean"], scale, color=style.BLUE)
         self.against_time(axes, "", style.plain(name), style.plain(unit))
+
+
+def _variables(result: xr.Dataset) -> list[str]:
+    """Those of the dynamics. The two parts of a complex one count as one, under the name that they share."""
+    names = [str(name) for name in result.data_vars if str(name).startswith("dynamics_")]
+    stems = {name: name.rpartition("_")[0] for name in names if name.endswith(("_real", "_imag"))}
+    paired = {name: stem for name, stem in stems.items() if f"{stem}_real" in names and f"{stem}_imag" in names}
+    return list(dict.fromkeys(name if paired.get(name, name) in names else paired[name] for name in names))
+
+
+def _parts(result: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """The real numbers that make up a variable, by their labels."""
+    if name not in result:
+        return {"real": result[f"{name}_real"], "imaginary": result[f"{name}_imag"]}
+    values = result[name]
+    for dimension in filter(is_item_dimension, values.dims):
+        return {str(label): values.isel({dimension: n}) for n, label in enumerate(values[dimension].values)}
+    return {"": values}
 
 
 def _is_grave(doubt: str) -> bool:

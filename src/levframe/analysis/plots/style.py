@@ -1,7 +1,9 @@
 """The look that all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
 import io
-from collections.abc import Iterable
+import itertools
+import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,6 +86,12 @@ def colours(count: int) -> list[Any]:
     return list(COLOURS[:count]) if count <= len(COLOURS) else list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
+def item_colours(labels: Sequence[str]) -> list[str]:
+    """For the items of a tuple. x, y and z keep their usual colours."""
+    spare = itertools.cycle((PINK, MUTED, SKY, RED) if AXIS_COLOURS.keys() & set(labels) else (*COLOURS, MUTED))
+    return [AXIS_COLOURS.get(label) or next(spare) for label in labels]
+
+
 def extent(arrays: Iterable[Any]) -> tuple[float, float]:
     """The lowest and highest finite values, or zeros."""
     values = np.concatenate([np.zeros(0), *(np.ravel(each) for each in arrays)])
@@ -96,6 +104,16 @@ def prefixed(unit: str, *arrays: Any) -> tuple[float, str]:
     size = max(map(abs, extent(arrays)))
     # An axis that ends just above 1 keeps the smaller unit, unless the plain one is the usual.
     return unit_for(size if unit in ("K", "s", "V") and 1 <= size < 1.5 else size / 1.5, unit)
+
+
+def scaled(unit: str, *arrays: Any) -> tuple[float, str]:
+    """As `prefixed`, but a unit that takes no prefix gets a power of ten, which would else stand in the title."""
+    scale, unit = prefixed(unit, *arrays)
+    size = max(map(abs, extent(arrays))) / scale
+    if not size or 1e-3 <= size < 1e5:
+        return scale, plain(unit)
+    power = 3 * math.floor(math.log10(size / 1.5) / 3)
+    return scale * 10.0**power, f"$10^{{{power}}}$" + f" {plain(unit)}" * (unit not in ("", "1"))
 
 
 def labelled(name: str, unit: str) -> str:

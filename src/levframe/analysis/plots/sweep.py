@@ -12,6 +12,7 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from levframe.plugin import InputError
+from levframe.store.contents import is_item_dimension
 
 from ..amounts import amount
 from ..origin import swept
@@ -66,7 +67,7 @@ def plot_sweep(result: Result, *, variable: str | None = None) -> Figure:
             if len(keys) > 1 and result.sizes[keys[1]] > (_MOST_CURVES if _numeric(result[keys[1]]) else 6):
                 _map(figure, axes, part, keys)
             else:
-                _curves(axes, part, keys, named=not index or "axis" in part.mean.dims)
+                _curves(axes, part, keys, named=not index or any(map(is_item_dimension, part.mean.dims)))
             if row:
                 axes.set_xlabel("\n".join([axes.get_xlabel(), *(_setting(part.mean[key]) for key in keys[2:])]))
     notes = [result.attrs.get("status")] * (result.attrs.get("status", "complete") != "complete")
@@ -83,8 +84,10 @@ def plot_sweep(result: Result, *, variable: str | None = None) -> Figure:
 def _words(outcome: Outcome) -> tuple[str, str]:
     """A panel's title, and the name of its values."""
     title, symbol = _WORDS.get(outcome.variable, ("Mean of the second half", style.plain(outcome.variable)))
-    axis = outcome.mean.coords.get("axis")
-    return title, symbol + (f", ${axis.item()}$" if axis is not None and not axis.ndim else "")
+    for name, item in outcome.mean.coords.items():
+        if is_item_dimension(name) and not item.ndim:
+            symbol += f", ${item.item()}$" if name == "axis" else f", {style.plain(item.item())}"
+    return title, symbol
 
 
 def _numeric(key: xr.DataArray) -> bool:
@@ -142,14 +145,14 @@ def _curves(axes: Axes, outcome: Outcome, keys: list[str], named: bool) -> None:
     other = next((dim for dim in mean.dims if dim != keys[0]), None)
     count = mean.sizes[other] if other else 1
     numeric = _numeric(mean[keys[0]])
-    for index, colour in enumerate(style.colours(count)):
+    colours = style.item_colours(mean[other].values.tolist()) if is_item_dimension(other) else style.colours(count)
+    for index, colour in enumerate(colours):
         part = outcome.isel({other: index} if other else {})
         label = None if other is None else _value(part.mean[other])
-        colour = style.AXIS_COLOURS[part.mean["axis"].item()] if other == "axis" else colour
         shift = 0 if numeric else 0.1 * (index - (count - 1) / 2)
         # Each marker is smaller than the last, so that curves which coincide all show.
         look: dict[str, Any] = {
-            "marker": "osD^vP"[index] * (places.size <= 40),
+            "marker": "osD^vP"[index % 6] * (places.size <= 40),
             "ms": 2.5 + (count - 1 - index) * 2 / count,
         }
         look |= {"lw": 1.0, "elinewidth": 0.6}
@@ -164,7 +167,7 @@ def _curves(axes: Axes, outcome: Outcome, keys: list[str], named: bool) -> None:
     axes.set_xlim(sorted((edges[[0, -1]] + numeric * places[[0, -1]]) / (1 + numeric)))  # type: ignore[arg-type]
     axes.set_ylabel(style.labelled(_words(outcome)[1], style.plain(unit)))
     if named:
-        style.legend(axes, title=None if other in (None, "axis") else style.plain(other))
+        style.legend(axes, title=None if other is None or is_item_dimension(other) else style.plain(other))
 
 
 def _map(figure: Figure, axes: Axes, outcome: Outcome, keys: list[str]) -> None:

@@ -6,7 +6,7 @@ from ..plan import Plan
 
 
 class Buffer:
-    """`arrays` holds each recorded variable, of shape (sample, system, particle) or with an axis of 3 after that.
+    """`arrays` holds each recorded variable, of shape (sample, system, particle) and then a tuple's items.
 
     It covers the `samples` and `systems` given, and starts as NaN. Assign a range of the same length, or a shorter one,
     to `samples` to use it again. A heat channel that a sweep point lacks reads zero.
@@ -16,13 +16,14 @@ class Buffer:
         self.samples = samples
         self.systems = range(plan.systems) if systems is None else systems
         shape = len(samples), len(self.systems), len(plan.particles)
-        sizes = [int(np.prod(shape)) * (3 if variable.vector else 1) for variable in plan.variables]
+        sizes = [int(np.prod(shape)) * variable.width for variable in plan.variables]
         self.flat = np.full(sum(sizes), np.nan)
         self.places: dict[str, int] = {}
         self.arrays: dict[str, np.ndarray] = {}
         start = 0
         for variable, size in zip(plan.variables, sizes, strict=True):
             self.places[variable.name] = start
-            self.arrays[variable.name] = self.flat[start : start + size].reshape(shape + (3,) * variable.vector)
+            items = (variable.width,) if variable.vector or variable.components else ()
+            self.arrays[variable.name] = self.flat[start : start + size].reshape(shape + items)
             start += size
         self.capacity = len(samples)

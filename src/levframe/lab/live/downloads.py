@@ -9,7 +9,7 @@ import xarray as xr
 
 from levframe.analysis.outcomes import outcomes
 from levframe.plugin import InputError
-from levframe.runner.results import contents_of
+from levframe.runner.results import contents_of, items_of
 from levframe.store import export
 
 from .experiment import TREND_POINTS, Experiment
@@ -43,14 +43,15 @@ def samples(experiment: Experiment) -> Download:
 
 def trend(experiment: Experiment) -> Download:
     """The curves of temperature, heat and the dynamics' variables, as the page draws them."""
-    ring = experiment.trend
+    ring, items = experiment.trend, items_of(experiment.live_run.plan)
     curves, units = {}, {each.name: each.units for each in experiment.charted}
     for name in ring.arrays:
         if name != "time":
             unit, values = units.get(name, "W" if name.startswith("heat_") else "K"), ring.last(name, TREND_POINTS)
-            curves[name] = ("time", "particle", "axis")[: values.ndim], values, {"units": unit}
+            curves[name] = ("time", "particle", *items.get(name, ())), values, {"units": unit}
     times = "time", ring.last("time", TREND_POINTS), {"units": "s"}
-    labels = {"time": times, "particle": np.array(experiment.live_run.plan.particles), "axis": list("xyz")}
+    labels = {"time": times, "particle": np.array(experiment.live_run.plan.particles)}
+    labels |= {dimension: list(own) for each in items.values() for dimension, own in each.items()}
     return _csv(xr.Dataset(curves, labels), f"{experiment.name}-trend")
 
 

@@ -10,7 +10,7 @@ from levframe.engine.codegen.layout import outputs_of
 from levframe.engine.schedule import Schedule, Setup, Slot, StateVariable
 from levframe.engine.schedule.declarations import declared_by
 from levframe.plugin import Dynamics, InputError
-from levframe.plugin.constants import DRIVE
+from levframe.plugin.constants import COMPLEX, DRIVE
 from levframe.scenario import Scenario
 from levframe.scenario.lookup import OWN
 
@@ -28,6 +28,10 @@ class Charted:
     units: str
     label: str
     key: str | None
+    items: tuple[str, ...] = ()
+    """The labels of its last dimension, if it is a tuple."""
+    part_of: str = ""
+    """The label of the complex variable of which it is the real or the imaginary part."""
 
 
 def charted(schedule: Schedule) -> list[Charted]:
@@ -37,7 +41,19 @@ def charted(schedule: Schedule) -> list[Charted]:
         for variable in (each for each in slot.variables + slot.sums if each.recorded):
             for output in outputs_of(variable):
                 own = variable.key or variable.own_name + output.name.removeprefix(variable.name)
-                found.append(Charted(output.name, output.units, f"{term}: {own}", variable.key))
+                items = ("x", "y", "z") if output.vector else output.components
+                whole = f"{term}: {variable.own_name}" if variable.form == COMPLEX else ""
+                found.append(Charted(output.name, output.units, f"{term}: {own}", variable.key, items, whole))
+    return found
+
+
+def menu(arrays: list[Charted]) -> dict[str, str]:
+    """What can be chosen for the chart, with its label. A complex variable comes whole, and then part by part."""
+    found = {}
+    for each in arrays:
+        if each.part_of:
+            found[each.name.rpartition("_")[0]] = each.part_of
+        found[each.name] = each.label
     return found
 
 

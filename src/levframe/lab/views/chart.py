@@ -1,5 +1,7 @@
 """The description of a chart, and the colours that all charts share."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,13 @@ WHITE = "#e6ebf2"
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
+
+
+def item_colours(labels: Sequence[str]) -> dict[str, str]:
+    """For the items of a tuple. x, y and z keep their usual colours."""
+    taken = {AXIS_COLOURS.get(label) for label in labels}
+    spare = itertools.cycle(each for each in COLOURS if each not in taken)
+    return {label: AXIS_COLOURS.get(label) or next(spare) for label in labels}
 
 
 def axis(unit: str, log: bool = False, **more: Any) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from levframe.plugin.keys.units import parse_quantity
 
 from ..live.experiment import TREND_POINTS, Experiment
 from ..live.notation import display_unit, shown
-from .chart import AXIS_COLOURS, COLOURS, WHITE, Chart, axis, chart, colour, empty, line
+from ..live.variables import menu
+from .chart import AXIS_COLOURS, COLOURS, WHITE, Chart, axis, chart, colour, empty, item_colours, line
 
 _TRACE_POINTS = 512
 _SPECTRUM_POINTS = 600
@@ -80,19 +81,22 @@ def variable(experiment: Experiment, name: str, particle: int) -> Chart:
     known = {each.name: each for each in experiment.charted}
     if not known:
         return empty("Add a term under Dynamics, and its variables show here")
-    chosen = known.get(name) or next(iter(known.values()))
-    if chosen.name not in experiment.trend.arrays:
+    offered = menu(experiment.charted)
+    name = name if name in offered else next(iter(offered))
+    parts = [known[name]] if name in known else [known[f"{name}_real"], known[f"{name}_imag"]]
+    if any(each.name not in experiment.trend.arrays for each in parts):
         return empty("Waiting for samples")
-    values, unit = experiment.trend.last(chosen.name, TREND_POINTS, particle), chosen.units
+    values = np.column_stack([experiment.trend.last(each.name, TREND_POINTS, particle) for each in parts])
+    labels, unit = parts[0].items, parts[0].units
+    if len(parts) > 1:
+        labels, values = ("real", "imaginary", "magnitude"), np.column_stack([values, np.hypot(*values.T)])
     finite = values[np.isfinite(values)]
     steps = bool((finite == finite.round()).all())
     written_in = display_unit(float(abs(finite).max(initial=0.0)), unit)
     if written_in != unit:
         values = values / parse_quantity(f"1 {written_in}", unit)
-    if values.ndim == 1:
-        lines = [line("", colour(particle), values, steps=steps)]
-    else:
-        lines = [line(*pair, each, steps=steps) for pair, each in zip(AXIS_COLOURS.items(), values.T, strict=True)]
+    colours = item_colours(labels) if labels else {"": colour(particle)}
+    lines = [line(*pair, each, steps=steps) for pair, each in zip(colours.items(), values.T, strict=True)]
     return _trend(experiment, axis("", name=written_in, long=True, narrowest=1e-2 if steps else 1e-6), lines)
 
 
