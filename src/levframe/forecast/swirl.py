@@ -1,4 +1,7 @@
-"""A force with a curl, as that of circular light has, feeds an orbit: how much damping and gas hold it."""
+"""A force with a curl feeds the motion: how much damping and gas hold it.
+
+Circular light has one within a particle's own coordinates. A force that is not reciprocal has one between particles.
+"""
 
 import functools
 import math
@@ -31,15 +34,21 @@ class Swirl:
     """With the feedback and any other damping as they are."""
     growth: float = 0.0
     """That of the amplitude, if the swirl is why it grows."""
+    between_particles: bool = False
+    """Whether it would not grow if the particles pushed each other equally."""
 
     @property
     def cause(self) -> str:
         """The rest of a warning that the motion grows."""
         if not self.growth:
             return ""
+        reason, axes = "the force has a curl, like the swirl of circular light, that", "both axes"
         remedies = ["use light that is nearer to linear, or split the two frequencies further"]
+        if self.between_particles:
+            reason, axes = "the force between the particles is not reciprocal, and feeds a motion that", "the particles"
+            remedies = ["split their frequencies further"]
         if math.isfinite(self.least_damping):
-            remedies.insert(0, f"damp both axes by feedback, to over {self.least_damping:.4g}/s in all")
+            remedies.insert(0, f"damp {axes} by feedback, to over {self.least_damping:.4g}/s in all")
         if math.isfinite(self.least_pressure):
             gas = (
                 f"It is stable above a pressure of {self.least_pressure:.4g} Pa ({self.least_pressure / 100:.4g} mbar)"
@@ -49,8 +58,8 @@ class Swirl:
             gas = f"No pressure up to {_HIGHEST / 1e5:g} bar holds it"
         advice = "; or ".join(remedies)
         return (
-            f", at {self.growth:.4g}/s, because the force has a curl, like the swirl of circular light, that the "
-            f"damping is too weak for. {gas}. {advice[0].upper()}{advice[1:]}"
+            f", at {self.growth:.4g}/s, because {reason} the damping is too weak for. {gas}. "
+            f"{advice[0].upper()}{advice[1:]}"
         )
 
 
@@ -58,7 +67,9 @@ def swirl_of(point: Point, setup: Setup, joint: Joint) -> Swirl:
     """Of the particles that are analysed together."""
     orbit, system, fastest = joint.orbit, joint.system, joint.fastest_growth
     free = system.undamped()
-    if _growth(_without_curl(free)) > _NEGLIGIBLE:  # It is unstable for another reason.
+    # So strong a curl may hold what its symmetric part alone would lose. It is then all that feeds the motion.
+    overturns = _growth(free.without_curl()) > _NEGLIGIBLE
+    if overturns and not _has_only_restoring_modes(free):  # It is unstable for another reason.
         return Swirl()
     unheld = _growth(free)
     damping = math.nan
@@ -73,12 +84,20 @@ def swirl_of(point: Point, setup: Setup, joint: Joint) -> Swirl:
         return _damped(system, rates(pressure) - rates(setup.gas.pressure))
 
     pressure, in_vacuum = math.nan, fastest(at(0.0))
-    if in_vacuum > _NEGLIGIBLE and in_vacuum > fastest(_without_curl(at(0.0))) + _NEGLIGIBLE:
+    if in_vacuum > _NEGLIGIBLE and (overturns or in_vacuum > fastest(at(0.0).without_curl()) + _NEGLIGIBLE):
         slope = (rates(_TRIAL) - rates(0.0)).max() / _TRIAL
         pressure = _least(lambda each: fastest(at(each)), 2 * in_vacuum / slope, _HIGHEST) if slope > 0 else math.inf
     growth = fastest(system)
-    blamed = growth > 0 and not math.isnan(pressure) and fastest(_without_curl(system)) <= _NEGLIGIBLE
-    return Swirl(damping, pressure, growth if blamed else 0.0)
+    blamed = growth > 0 and not math.isnan(pressure) and (overturns or fastest(system.without_curl()) <= _NEGLIGIBLE)
+    if not blamed:
+        return Swirl(damping, pressure)
+    return Swirl(damping, pressure, growth, orbit.field.paired and fastest(_reciprocal(system)) < growth / 2)
+
+
+def is_swirling(field: ForceField, position: np.ndarray) -> bool:
+    """Whether any force has a curl at these positions, of shape (phase, particle, axis)."""
+    one_way = any(not getattr(slot.model, "reciprocal", True) for slot in field.probe.schedule.having("pair_force"))
+    return one_way or has_curl(field.own_jacobian(position, 0 * position))
 
 
 def has_curl(stiffness: np.ndarray) -> bool:
@@ -91,9 +110,17 @@ def _growth(system: System) -> float:
     return float(floquet.exponents.real.max(where=~floquet.neutral, initial=-np.inf))
 
 
-def _without_curl(system: System) -> System:
-    symmetric = system.weighted(system.stiffness.coefficients, 1) / system.mass[..., None]
-    return attrs.evolve(system, stiffness=Series(system.stiffness.harmonics, symmetric))
+def _has_only_restoring_modes(system: System) -> bool:
+    """Whether the stiffness is constant, and enough damping would hold each of its modes."""
+    return not system.modulated.any() and bool((np.linalg.eigvals(system.stiffness.mean).real > 0).all())
+
+
+def _reciprocal(system: System) -> System:
+    """With the curl within each particle's coordinates, and none between particles."""
+    particle = system.blocks // 3
+    own = particle[:, :, None] == particle[:, None]
+    coefficients = np.where(own, system.stiffness.coefficients, system.without_curl().stiffness.coefficients)
+    return attrs.evolve(system, stiffness=Series(system.stiffness.harmonics, coefficients))
 
 
 def _damped(system: System, rates: np.ndarray | float) -> System:

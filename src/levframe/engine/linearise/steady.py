@@ -7,7 +7,7 @@ import numpy as np
 
 from levframe.plugin import si
 
-from .floquet import MOST_WORK, Floquet, Modes
+from .floquet import MOST_WORK, Floquet, Modes, normal_modes
 from .magnus import accumulated, flow, parted, transposed, with_noise
 from .series import Series
 from .system import TooLarge
@@ -28,6 +28,8 @@ class Steady:
     """The same for each mode."""
     phonons: np.ndarray
     """Each mode's mean action over ħ."""
+    phonons_by_coordinate: np.ndarray
+    """The same for each (particle, axis). It has the correlations of modes that lie within a linewidth."""
 
 
 def summed_up(period: np.ndarray, added: np.ndarray, decay: float) -> np.ndarray:
@@ -72,7 +74,8 @@ def covariance(floquet: Floquet, diffusion: Series | None = None, added: Sequenc
 
 
 def _thermal(modes: Modes, spread: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    """The kinetic and secular temperature of each coordinate, and the temperature and phonon number of each mode.
+    """The kinetic and secular temperature of each coordinate, the temperature and phonon number of each mode, and
+    the phonon number of each coordinate.
 
     The state is resolved into the undamped solutions. A weak bath at T gives each an action of kT⟨m|r|²⟩/W, for a
     Wronskian W.
@@ -89,7 +92,27 @@ def _thermal(modes: Modes, spread: np.ndarray, bound: np.ndarray) -> np.ndarray:
     speeds = shapes * (scale / np.sqrt(line))[:, None] * np.exp(1j * angular[:, None] * times)
     t_secular = mass * ((speeds @ amplitudes) * speeds.conj()).real.sum(axis=-1).mean(axis=0)
     by_mode, phonons = (free.of_modes(2 * squares * each) for each in (scale**2, abs(free.wronskian) / si.HBAR))
-    return np.array([t_kin, np.where(bound & free.system.modulated[:, None], t_secular, t_kin), by_mode, phonons])
+
+    def along(directions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Twice the mean square of the motion at positive frequencies, along each of these directions."""
+        parts = directions @ (units * sizes[:, None] * np.exp(1j * angular[:, None] * times) * positive[:, None])
+        return np.where(bound, 2 * ((parts @ amplitudes) * parts.conj()).real.sum(axis=-1).mean(axis=0), np.nan)
+
+    units = np.sqrt(mass[..., None] / line[:, None]) * shapes
+    own_units = np.take_along_axis(units, free.positive[:, None], axis=-1)
+    positive = (free.positive[..., None] == np.arange(shapes.shape[-1])).any(axis=1)
+    root_action, curled = np.sqrt(abs(free.wronskian) / si.HBAR), free.system.has_curl[:, None]
+    shares = np.where(curled | ~bound, 1.0, (abs(own_units) ** 2).sum(axis=-1))
+    by_coordinate = along(np.eye(mass.shape[1]), root_action) / shares
+    if curled.any():
+        # Such modes are not at right angles. Their amplitudes may be huge and cancel, so each is given the motion
+        # along the nearest directions that are.
+        left, _, right = np.linalg.svd(np.nan_to_num(own_units))
+        upright = transposed((left @ right).conj())
+        by_mode = np.where(curled, along(upright, scale), by_mode)
+        phonons = np.where(curled, along(upright, root_action), phonons)
+    t_secular = np.where(bound & free.system.modulated[:, None], t_secular, t_kin)
+    return np.array([t_kin, t_secular, by_mode, phonons, by_coordinate])
 
 
 def _bound(modes: Modes) -> np.ndarray:
@@ -107,11 +130,25 @@ def steady_state(modes: Modes, spread: np.ndarray | None = None) -> Steady:
     damped, system = modes.floquet, modes.floquet.system
     spread = covariance(damped) if spread is None else spread
     variance = np.einsum("tbii->bi", spread)[:, : system.blocks.shape[1]] / len(spread)
-    bound = _bound(modes)
-    found = _thermal(modes, spread, bound)
+    found = _thermal(modes, spread, _bound(modes))
     if system.modulated.any():
-        # Damping blurs the secular line into its sidebands, and does so alike to the motion in a bath at 1 K.
-        rates = np.einsum("hbii->hbi", system.friction.coefficients)
-        unit = covariance(damped, Series(system.friction.harmonics, 2 * si.BOLTZMANN * rates / system.mass))
-        found[1:3, system.modulated] /= _thermal(modes, unit, bound)[1:3, system.modulated]
-    return Steady(*map(system.gathered, (variance, *found[:2])), *(each.ravel()[modes.order] for each in found[2:]))
+        found[1:3, system.modulated] /= _in_a_bath_at_one_kelvin(modes)[:, system.modulated]
+    variance, t_kin, t_secular, own_phonons = map(system.gathered, (variance, *found[:2], found[4]))
+    by_mode, phonons = (each.ravel()[modes.order] for each in found[2:4])
+    return Steady(variance, t_kin, t_secular, by_mode, phonons, own_phonons)
+
+
+def _in_a_bath_at_one_kelvin(modes: Modes) -> np.ndarray:
+    """The secular temperature of each coordinate and of each mode.
+
+    Damping blurs the secular line into its sidebands, and does so alike in any bath. What a curl adds is real heat.
+    """
+    system = modes.floquet.system
+    plain = normal_modes(system.without_curl()) if system.has_curl.any() else modes
+    rates = np.einsum("hbii->hbi", system.friction.coefficients)
+    unit = covariance(plain.floquet, Series(system.friction.harmonics, 2 * si.BOLTZMANN * rates / system.mass))
+    found = _thermal(plain, unit, _bound(plain))[1:3]
+    if plain is not modes:  # The modes of a block are matched by the order of their frequencies.
+        own, others = (np.argsort(each.order).reshape(system.blocks.shape).argsort(axis=1) for each in (modes, plain))
+        np.put_along_axis(found[1], own, np.take_along_axis(found[1], others, axis=1), axis=1)
+    return found

@@ -95,6 +95,16 @@ class System:
         turning = self.weighted(self.friction.coefficients, -1) / self.mass[..., None]
         return attrs.evolve(self, friction=Series(self.friction.harmonics, turning))
 
+    def without_curl(self) -> "System":
+        """With only the part of the stiffness that has a potential."""
+        symmetric = self.weighted(self.stiffness.coefficients, 1) / self.mass[..., None]
+        return attrs.evolve(self, stiffness=Series(self.stiffness.harmonics, symmetric))
+
+    @functools.cached_property
+    def has_curl(self) -> np.ndarray:
+        """Whether the force of each block does work round a loop, as a swirl or a non-reciprocal force does."""
+        return self.weighted(self.stiffness.coefficients, -1).any(axis=(0, 2, 3))
+
     @functools.cached_property
     def spring_rate(self) -> np.ndarray:
         """A bound on each block's angular frequencies."""
