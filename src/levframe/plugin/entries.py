@@ -85,9 +85,10 @@ def to_table(entry: Any, file: Callable[[DataFile], Any] = lambda file: file.pat
 
 
 def _keys_of(cls: Any) -> dict[str, tuple[Any, Any]]:
-    """Each key of a table, with its attrs field and its type."""
+    """Each key of a table, with its attrs field and its type. A field whose name begins with _ is no key."""
     attrs.resolve_types(cls)
-    return {field.name: (field, field.type or Any) for field in attrs.fields(cls) if field.init}
+    public = (field for field in attrs.fields(cls) if field.init and not field.name.startswith("_"))
+    return {field.name: (field, field.type or Any) for field in public}
 
 
 keys_of: Callable[[Any], dict[str, tuple[Any, Any]]] = functools.cache(_keys_of)

@@ -1,15 +1,15 @@
 """A term's kernel functions at one place, from plain Python."""
 
 from collections.abc import Iterable
-from types import SimpleNamespace
 from typing import Any
 
 import attrs
 import numpy as np
 
 from . import si
+from .constants import in_python
 from .functions import takes_field
-from .state import Drive, State
+from .state import State
 from .terms import Setting
 
 
@@ -26,14 +26,11 @@ def evaluate(term: Any, function: str, setting: Setting, position: Iterable[floa
     if call is None:
         raise ValueError(f"the model {term.model!r} has no kernel function {function!r}")
     particle = setting.particle
-    constants = {
-        name: SimpleNamespace(cos=1.0, sin=0.0) if isinstance(value, Drive) else value
-        for name, value in term.constants(setting).items()
-    }
+    c = in_python(term.constants(setting), state.get("t", 0.0))
     own = {"t_int": particle.t_int, "mass": particle.mass, "radius": particle.radius}
     own |= {"charge": particle.charge * si.ELEMENTARY_CHARGE, **dict(zip("xyz", position, strict=True))}
     s = State(**{name: np.float64(value) for name, value in (own | state).items()})
     beam = term if function == "intensity" else setting.beam
     field = [evaluate(beam, "field", setting, position)] if takes_field(term, function) else []
     with np.errstate(all="ignore"):
-        return np.array(call(s, SimpleNamespace(**constants), *field), dtype=complex if function == "field" else float)
+        return np.array(call(s, c, *field), dtype=complex if function == "field" else float)

@@ -46,7 +46,6 @@ def timeline(
 ) -> list[Piece]:
     """`edges` are the steps where changes begin or end. `constants(step, before)` gives them on either side of one."""
     pieces: list[Piece] = []
-    arrays = schedule.pool_rows
     for start, stop in itertools.pairwise([*edges, None]):
         assert start is not None
         first = constants(start, False)
@@ -54,26 +53,27 @@ def timeline(
         if stop is None or np.array_equal(first, last, equal_nan=True):
             pieces.append(Piece(start, first, None, True))
             continue
-        for piece in _halved(constants, arrays, start, stop, first, last, 0):
+        for piece in _halved(constants, schedule, start, stop, first, last, 0):
             pieces.append(attrs.evolve(piece, abrupt=piece.start == start))
     return _with_phases(pieces, schedule.drives, dt)
 
 
 def _halved(
-    constants: Callable[[int, bool], np.ndarray], arrays: list[int], start: int, stop: int,
+    constants: Callable[[int, bool], np.ndarray], schedule: Schedule, start: int, stop: int,
     first: np.ndarray, last: np.ndarray, depth: int,
 ) -> Iterator[Piece]:  # fmt: skip
     """Halve a ramp until straight lines follow its constants."""
-    half = (start + stop) // 2
+    half, arrays = (start + stop) // 2, schedule.pool_rows
     middle = constants(half, False) if half > start else first
     with np.errstate(invalid="ignore"):
         slopes = np.nan_to_num((last - first) / (stop - start), posinf=0.0, neginf=0.0)
         crooked = abs(first + slopes * (half - start) - middle) > TOLERANCE * np.maximum(abs(first), abs(last))
     table_changes = slopes[..., arrays].any() and depth < TABLE_HALVINGS
     crooked[..., arrays] = False
+    crooked[..., len(schedule.constant_rows) :] = False  # The first values of variables.
     if half > start and depth < MOST_HALVINGS and (table_changes or crooked.any()):
-        yield from _halved(constants, arrays, start, half, first, middle, depth + 1)
-        yield from _halved(constants, arrays, half, stop, middle, last, depth + 1)
+        yield from _halved(constants, schedule, start, half, first, middle, depth + 1)
+        yield from _halved(constants, schedule, half, stop, middle, last, depth + 1)
         return
     values = first.copy()
     values[..., arrays], slopes[..., arrays] = middle[..., arrays], 0.0
