@@ -16,7 +16,7 @@ from levframe.engine.linearise.heat import steady_t_int
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.system import System
 from levframe.engine.point import Point
-from levframe.engine.schedule import Setup
+from levframe.engine.schedule import Schedule, Setup
 from levframe.scenario.paths import with_numbers
 
 _NEGLIGIBLE = 1e-5  # A growth rate, in 1/s: e-fold in over a day.
@@ -94,10 +94,14 @@ def swirl_of(point: Point, setup: Setup, joint: Joint) -> Swirl:
     return Swirl(damping, pressure, growth, orbit.field.paired and fastest(_reciprocal(system)) < growth / 2)
 
 
+def is_one_way(schedule: Schedule) -> bool:
+    """Whether a force between particles is not reciprocal, and so may amplify their noise."""
+    return any(not getattr(slot.model, "reciprocal", True) for slot in schedule.having("pair_force"))
+
+
 def is_swirling(field: ForceField, position: np.ndarray) -> bool:
     """Whether any force has a curl at these positions, of shape (phase, particle, axis)."""
-    one_way = any(not getattr(slot.model, "reciprocal", True) for slot in field.probe.schedule.having("pair_force"))
-    return one_way or has_curl(field.own_jacobian(position, 0 * position))
+    return is_one_way(field.probe.schedule) or has_curl(field.own_jacobian(position, 0 * position))
 
 
 def has_curl(stiffness: np.ndarray) -> bool:

@@ -110,7 +110,8 @@ def _thermal(modes: Modes, spread: np.ndarray, bound: np.ndarray) -> np.ndarray:
         left, _, right = np.linalg.svd(np.nan_to_num(own_units))
         upright = transposed((left @ right).conj())
         by_mode = np.where(curled, along(upright, scale), by_mode)
-        phonons = np.where(curled, along(upright, root_action), phonons)
+        per_kelvin = free.of_modes(root_action**2 / np.where(scale, scale, np.nan) ** 2)
+        phonons = np.where(curled, by_mode * per_kelvin, phonons)
     t_secular = np.where(bound & free.system.modulated[:, None], t_secular, t_kin)
     return np.array([t_kin, t_secular, by_mode, phonons, by_coordinate])
 
