@@ -13,10 +13,11 @@ import numpy as np
 from levframe.engine.linearise import ForceField, Joint, Orbit
 from levframe.engine.linearise.floquet import Floquet
 from levframe.engine.linearise.heat import steady_t_int
+from levframe.engine.linearise.orbit import is_one_way
 from levframe.engine.linearise.series import Series
 from levframe.engine.linearise.system import System
 from levframe.engine.point import Point
-from levframe.engine.schedule import Schedule, Setup
+from levframe.engine.schedule import Setup
 from levframe.scenario.paths import with_numbers
 
 _NEGLIGIBLE = 1e-5  # A growth rate, in 1/s: e-fold in over a day.
@@ -92,11 +93,6 @@ def swirl_of(point: Point, setup: Setup, joint: Joint) -> Swirl:
     if not blamed:
         return Swirl(damping, pressure)
     return Swirl(damping, pressure, growth, orbit.field.paired and fastest(_reciprocal(system)) < growth / 2)
-
-
-def is_one_way(schedule: Schedule) -> bool:
-    """Whether a force between particles is not reciprocal, and so may amplify their noise."""
-    return any(not getattr(slot.model, "reciprocal", True) for slot in schedule.having("pair_force"))
 
 
 def is_swirling(field: ForceField, position: np.ndarray) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from levframe.plugin import si
 
 from ..point import Point
+from ..schedule import Schedule
 from .equilibrium import FARTHEST, diagonal, limited, settle, toppled
 from .field import ForceField
 from .floquet import Floquet
@@ -92,9 +93,19 @@ class Orbit:
         own = abs(stiffness.mean(axis=0).diagonal())
         return bool((np.ptp(stiffness, axis=0) / 2 > _WEAK_DRIVE * np.sqrt(np.outer(own, own))).any())
 
+    @property
+    def is_one_way(self) -> bool:
+        """Whether a force between its particles is not reciprocal. No Boltzmann distribution describes them then."""
+        return self.field.has_pair_force and is_one_way(self.field.probe.schedule)
+
     def alone(self) -> "Orbit":
         """The same motion, with the stiffness of the one-particle forces only."""
         return Orbit(self.field.alone(slice(None)), self.position) if self.field.paired else self
+
+
+def is_one_way(schedule: Schedule) -> bool:
+    """Whether a force between particles is not reciprocal, and so may amplify their noise."""
+    return any(not getattr(slot.model, "reciprocal", True) for slot in schedule.having("pair_force"))
 
 
 def _downhill(matrix: np.ndarray, wrong: np.ndarray, mass: np.ndarray, reach: float) -> np.ndarray:
