@@ -149,6 +149,17 @@ def test_two_terms_on_different_particles_share_their_keys(tables):
     assert [each["ring_time"] for each in inspect(tables)["particles"]] == [0.02, 0.5, None]
 
 
+def test_a_term_sees_the_other_particles(tables, monkeypatch):
+    def results(self, setting, forecast):
+        return {"tones": [setting.particle.radius / each.particle.radius for _, each, _ in forecast.others()]}
+
+    monkeypatch.setattr(Bell, "results", results)
+    bead = tables["particles"]["bead"] | {"charge": 0}
+    tables["particles"] = {"a": bead | {"radius": "40 nm"}, "b": bead | {"count": 2}}
+    found = [each["tones"] for each in inspect(tables)["particles"]]
+    np.testing.assert_allclose(found, [[0.5, 0.5], [2, 1], [2, 1]])
+
+
 def test_a_key_of_the_report_itself_is_never_overwritten(tables, monkeypatch):
     monkeypatch.setattr(Bell, "reported", {"mass": Reported("kg", "mass of the clapper")})
     monkeypatch.setattr(Bell, "results", lambda self, setting, forecast: {"mass": 2.0})

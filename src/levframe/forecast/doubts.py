@@ -19,8 +19,8 @@ _VECTORS = (
 )  # fmt: skip
 
 
-def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) -> Forecast:
-    """From a particle's table in the report."""
+def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float, amplified: bool = False) -> Forecast:
+    """From a particle's table in the report. Noise is `amplified` by a force that is not reciprocal."""
     position = (
         start if found["equilibrium"] is None else np.where(np.isnan(found["equilibrium"]), start, found["equilibrium"])
     )
@@ -28,7 +28,7 @@ def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float) ->
     if found["stable"] is not None:
         vectors["heating"] = sum((source["power"] for source in found["heating"].values()), np.zeros(3))
         coloured = any(path.startswith("dynamics.") for path in found["heating"])
-        if (coloured or (found["least_damping"] or 0) > 0) and "t_secular" in vectors:
+        if (coloured or amplified or (found["least_damping"] or 0) > 0) and "t_secular" in vectors:
             # In a driven trap, coloured noise may heat the micromotion more or less than white noise would. A swirl
             # amplifies any noise.
             sustaining = si.BOLTZMANN * vectors["t_secular"] * vectors["damping"]
@@ -49,8 +49,16 @@ def unprinted(joint: Joint) -> Iterator[dict[str, Any]]:
     """For each particle, what a `Forecast` has and the report does not."""
     orbit = joint.orbit
     recoil = orbit.field.recoil_noise(orbit.position, orbit.velocity)
-    for axes, noise in zip(joint.own_modes.axes().tolist(), recoil.tolist(), strict=True):
-        yield {"mode_axes": tuple(map(tuple, axes)), "recoil_noise": tuple(noise)}
+    axes, bare = joint.own_modes.axes().tolist(), joint.bare_modes.frequencies[joint.bare_modes.by_axis()]
+    for index in range(len(recoil)):
+        yield {
+            "mode_axes": tuple(map(tuple, axes[index])),
+            "recoil_noise": tuple(recoil[index].tolist()),
+            "bare_frequencies": tuple(np.where(bare[index] > 0, bare[index], np.nan).tolist()),
+            "variables": joint.means(index),
+            "variances": joint.variances(index),
+            "coupling_limits": joint.coupling_limits,
+        }
 
 
 def doubts(setup: Setup, schedule: Schedule, name: str, forecast: Forecast, dt: float) -> Iterator[str]:

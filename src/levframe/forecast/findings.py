@@ -1,5 +1,6 @@
 """The report on one sweep point, or on a scenario without a sweep."""
 
+import functools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,12 +14,12 @@ from levframe.engine.linearise import UNSOLVED, ForceField, Joint, Orbit, TooLar
 from levframe.engine.linearise.coupling import obstacle
 from levframe.engine.linearise.cycle import MOST_CYCLES, undeclared
 from levframe.engine.linearise.heat import HOTTEST, steady_t_int
-from levframe.engine.linearise.orbit import orbit_from, refine
+from levframe.engine.linearise.orbit import is_one_way, orbit_from, refine
 from levframe.engine.linearise.route import position_at
 from levframe.engine.plan.start import given_start, start_of
 from levframe.engine.plan.tuning import tuned_point
 from levframe.engine.point import ANY_STEP, Point
-from levframe.plugin import Caution, Forecast, InputError
+from levframe.plugin import Caution, Forecast, InputError, Setting
 
 from . import heat, loops, motion, variables
 from .doubts import doubts, forecast_of, unprinted
@@ -98,8 +99,19 @@ class Findings:
             self._judge()
 
     def _forecast(self, index: int) -> Forecast:
-        forecast = forecast_of(self.particles[index], self._positions[index], self._duration)
-        return attrs.evolve(forecast, run_duration=self.point.scenario.run.duration, **self._unprinted.get(index, {}))
+        amplified = is_one_way(self.point.schedule)
+        return attrs.evolve(
+            forecast_of(self.particles[index], self._positions[index], self._duration, amplified),
+            run_duration=self.point.scenario.run.duration,
+            others=functools.partial(self._others, index),
+            **self._unprinted.get(index, {}),
+        )
+
+    def _others(self, index: int) -> Iterator[tuple[str, Setting, Forecast]]:
+        settings = [self.setup.setting(name) for name in self.kinds]
+        for other, kind in enumerate(self.point.kinds):
+            if other != index:
+                yield self.names[other], settings[kind], self._forecast(other)
 
     def _add_results(self, found: list[dict[str, Any]]) -> None:
         """Copies that share one table of findings share the answers too."""
@@ -313,7 +325,7 @@ class Findings:
         table[0] = modes.frequencies
         try:
             steady = steady_state(modes, joint.covariance())
-            arrays |= motion.temperatures(orbit, modes, steady)
+            arrays |= motion.temperatures(orbit, steady)
             table[1:] = steady.mode_temperatures, steady.phonons
         except TooLarge as error:
             self.skipped.append(f"the temperature of the motion: {error}")

@@ -10,6 +10,7 @@ from levframe.engine.cautions import VOID
 from levframe.engine.linearise import ForceField, Joint, Modes, Orbit, Steady
 from levframe.engine.linearise.depth import anharmonicity, crosstalk, depths, widening
 from levframe.engine.linearise.equilibrium import settle
+from levframe.engine.linearise.joint import is_undamped
 from levframe.engine.linearise.series import Series
 from levframe.engine.plan.start import Start
 from levframe.engine.point import Point
@@ -24,6 +25,7 @@ _WIDER = 0.15  # Of a mean square.
 _MUCH_COLDER = 10
 _LOPSIDED = 100  # A depth, in units of kT, beyond which no well is that much wider.
 _FAINT = 1e-12  # The share of a solution below which a coordinate's part in it is rounding.
+_NO_PART = 1e-24  # The same for a mean, in which a small part may have a large value.
 
 
 def mathieu(field: ForceField, position: np.ndarray, velocity: np.ndarray) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def growth_rates(modes: Modes) -> np.ndarray:
     floquet, system = modes.floquet, modes.floquet.system
     weights = system.mass[..., None] * (abs(np.split(floquet.solutions, 2, axis=2)[0]) ** 2).mean(axis=0)
     takes_part = weights > _FAINT * weights.max(axis=1, keepdims=True)
-    rates = np.where(floquet.neutral, 0.0, floquet.exponents.real)
+    rates = np.where(floquet.neutral | is_undamped(floquet), 0.0, floquet.exponents.real)
     found = np.where(takes_part, rates[:, None], -np.inf).max(axis=2)
     # A growth that overflows hides all the other solutions of its block.
     return system.gathered(np.where(takes_part.any(axis=2), found, floquet.growth[:, None]))
@@ -91,12 +93,12 @@ def _amplitude(position: np.ndarray) -> np.ndarray:
 
 def by_coordinate(modes: Modes, values: np.ndarray) -> np.ndarray:
     """The mean over the modes, weighted by each coordinate's part in them, of shape (particle, axis)."""
-    share = modes.shares
+    share = modes.shares * (modes.shares > _NO_PART)
     return np.where(share > 0, share * values[:, None, None], 0.0).sum(axis=0) / share.sum(axis=0)
 
 
-def temperatures(orbit: Orbit, modes: Modes, steady: Steady) -> dict[str, Any]:
-    phonons = by_coordinate(modes, steady.phonons)
+def temperatures(orbit: Orbit, steady: Steady) -> dict[str, Any]:
+    phonons = steady.phonons_by_coordinate
     return {
         "t_kin": steady.t_kin + orbit.t_kin,
         "t_secular": steady.t_secular,

@@ -135,7 +135,9 @@ def _noiseless(
 
 def _without_zero_point(budget: _Budget, loops: list[str], reached: np.ndarray) -> Iterator[Caution]:
     """Any other damping comes with at least half a phonon of noise."""
-    others = (path for path in budget.found["heating"] if path not in loops)
+    # Variables with noise of their own are solved for exactly, and at strong coupling their rates do not add up.
+    exact = [path for path in budget.found["heating"] if path.startswith("dynamics.") and budget.noise(path).any()]
+    others = (path for path in budget.found["heating"] if path not in loops + exact)
     lacking = sum((np.maximum(budget.damping(path) / 2 - budget.heating(path), 0.0) for path in others), np.zeros(3))
     phonons = budget.phonons
     added = np.fmax(lacking / budget.found["damping"], 0.5 - phonons)

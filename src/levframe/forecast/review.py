@@ -18,7 +18,7 @@ from levframe.scenario.sweep import dimensions
 
 from .findings import MOST_SEPARATE, Findings
 from .settling import START_STEADY
-from .swirl import has_curl
+from .swirl import is_swirling
 
 MOST_ANALYSES = 400  # Sweep points × particles: some seconds.
 _FEWEST_POINTS = 16  # That a run checks, however short it is. The corners of a sweep are among them.
@@ -100,7 +100,7 @@ def _on_the_way(plan: Plan, index: int, ends: list[Findings], most: int) -> Iter
 def _swirls(point: Point, stage: int) -> bool:
     field = ForceField.at(point, point.setups[stage], point.probes[stage])
     position = field.spread(point.positions)
-    return has_curl(field.own_jacobian(position, 0 * position))
+    return is_swirling(field, position)
 
 
 def _findings(plan: Plan, index: int, stage: int, strict: bool) -> Findings | None:

@@ -1,10 +1,15 @@
 """What a term is told of the outcome of a scenario, and how it weighs a warning."""
 
 import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from .keys.fields import Vector
+
+if TYPE_CHECKING:
+    from .terms import Setting
 
 UNKNOWN = (math.nan,) * 3
 
@@ -19,6 +24,8 @@ class Forecast:
     """None where the motion is not followed or not analysed."""
     frequencies: Vector = UNKNOWN
     """Secular, in Hz."""
+    bare_frequencies: Vector = UNKNOWN
+    """The same with the terms' variables held at their means, so without the spring of a cavity's response."""
     mode_axes: tuple[Vector, Vector, Vector] = (UNKNOWN,) * 3
     """A unit vector along the mode of each of the `frequencies`. They are x, y and z unless the trap is tilted."""
     drive_frequency: float = math.nan
@@ -44,11 +51,20 @@ class Forecast:
     """The same at the particle's starting T_int."""
     intensity: dict[str, float] = attrs.field(factory=dict)
     """Of each beam, by its dotted path: the mean over the orbit."""
+    variables: dict[str, Any] = attrs.field(factory=dict)
+    """The steady mean of each variable that is linear, and of its term's sums, by the path that a `Reading` takes."""
+    variances: dict[str, float] = attrs.field(factory=dict)
+    """The mean square distance of each of those variables from its mean."""
+    coupling_limits: dict[str, float] = attrs.field(factory=dict)
+    """By the path of a term whose variables the motion drives: the factor on that drive, and on their force, at which
+    the whole turns unstable. It is under 1 if it is unstable already."""
     duration: float = math.inf
     """How long these conditions act, after a protocol's last change. At the start of a scenario it is infinite,
     because the report prints that steady state however long it takes."""
     run_duration: float = math.inf
     """Of the whole run: the time that counts for a transient, or where there is no steady state."""
+    others: "Callable[[], Iterable[tuple[str, Setting, Forecast]]]" = attrs.field(default=tuple, eq=False, repr=False)
+    """Call it for the name, the setting and the forecast of each other particle of the replica."""
 
 
 class Caution(str):

@@ -64,7 +64,7 @@ def _swirl(particle: Table) -> Iterator[str]:
     least = ("damping", particle["least_damping"], "/s"), ("pressure", particle["least_pressure"], "Pa")
     needs = [f"least {label} {amount(value, unit)}" for label, value, unit in least if value]
     if needs:
-        yield f"  against the swirl of the force: {', '.join(needs)}"
+        yield f"  against the force that is not conservative: {', '.join(needs)}"
 
 
 def _heat(particle: Table) -> Iterator[str]:

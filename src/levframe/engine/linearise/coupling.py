@@ -20,6 +20,8 @@ from .system import TooLarge
 
 MOST_VARIABLES = 64
 _CROOKED = 1e-3  # By how much two slopes may differ and count as one.
+_ROUNDING = 1e-10  # A slope under this share of a variable's largest is the error of its derivative.
+_RESTLESS = 0.005  # The share by which a variable may change the stiffness on its way to rest, and count as at rest.
 
 
 class Entry(NamedTuple):
@@ -141,15 +143,40 @@ class Coupling:
         crooked[:, self.size :] += abs(bend[:, self.size :])
         # A force's slope may be no more than rounding, but that of a key's is smooth by the way it is interpolated.
         untied = [not any(each.key for each in entry.slot.variables) for entry in self.entries]
+        scale = (abs(slope) * steps).max(axis=(0, 2), initial=0.0)
+        forces = scale[self.size // 2 : self.size].reshape(-1, 3)
+        forces[:] = forces.max(axis=1, keepdims=True)  # Along an axis that nothing pushes there is only rounding.
         for index, entry in enumerate(self.entries, self.size):
             rates = slice(0 if untied[index - self.size] else self.size, None)
-            scale = (abs(slope[:, rates]) * steps).max(axis=(0, 2), initial=0.0)
-            if not (crooked[:, rates, index] * steps[index] <= _CROOKED * scale).all():
+            if not (crooked[:, rates, index] * steps[index] <= _CROOKED * scale[rates]).all():
                 raise NotLinear(entry.slot, "it is not linear in its variables")
         moved = (*MOVERS, "gather")
         if any(state_read_by(slot.model, name) - {"mass", "charge", "radius"} for slot in self.slots for name in moved):
             slope += self._slopes(np.r_[np.repeat([STEP, SPEED_STEP], self.size // 2), 0 * self.values])[0]
+            self._drop_rounding(slope)
         return slope
+
+    def _drop_rounding(self, slope: np.ndarray) -> None:
+        """It would tie axes together that are apart, as across a node of a standing wave."""
+        half = self.size // 2
+        for places in self.variables.values():
+            own = slice(self.size + places[0], self.size + places[-1] + 1)
+            for part in (slope[:, own, :half], slope[:, half : self.size, own]):
+                part[abs(part) < _ROUNDING * abs(part).max()] = 0.0
+
+    @functools.cached_property
+    def variables(self) -> dict[tuple[str, int | None], list[int]]:
+        """The numbers of the entries of each variable, by its dotted path and its particle."""
+        found: dict[tuple[str, int | None], list[int]] = {}
+        for index, (slot, row, particle) in enumerate(self.entries):
+            name = next(each.own_name for each in slot.variables if row in each.rows)
+            found.setdefault((f"{slot.path}.{name}", particle), []).append(index)
+        return found
+
+    def is_driven(self, slot: Slot) -> bool:
+        """Whether the motion changes this term's variables."""
+        own = [entry.slot == slot for entry in self.entries]
+        return bool(self.matrix[:, self.size :, : self.size][:, own].any())
 
     def _step(self, entry: Entry) -> float:
         probe, particle = self.field.probe, entry.particle or 0
@@ -160,7 +187,40 @@ class Coupling:
                 slice(None) if entry.particle is None else particle
             ]
             return 1e-3 * float(np.max(widths)) or 1.0
-        return abs(float(probe.row(entry.row)[particle])) or 1.0
+        # A value that is nearly zero is no guide to the variable's size. Its other parts and its noise are.
+        rows = next(each.rows for each in entry.slot.variables if entry.row in each.rows)
+        size = max(abs(float(probe.row(row)[particle])) for row in rows)
+        if entry.slot.model.function("diffusion"):
+            place = entry.slot.variable_rows.index(entry.row)
+            decay = abs(_optional(self._responses, entry.slot, "decay")[0, particle]).max()
+            diffusion = self._responses.of(entry.slot, "diffusion")[0, particle, place]
+            size = max(size, float(np.sqrt(diffusion / decay)) if decay else 0.0)
+        return size or 1.0
+
+    @functools.cached_property
+    def _responses(self) -> Responses:
+        position, velocity = self.orbit.position, self.orbit.velocity
+        probe = self.probes(position, velocity, self.values)[0]
+        return probe.read(times_of(position), position, velocity, self.field.t_int)
+
+    def on_orbit(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """The rows of the variables at these values, and of their sums over the orbit, with one number a particle."""
+        probe = self.probes(self.orbit.position, self.orbit.velocity, values)[0]
+        return {row: probe.row(row).mean(axis=0) for row in self.rows(values)}
+
+    def field_at(self, values: np.ndarray) -> ForceField:
+        probe, rows = self.field.probe, {}
+        for row, new in self.on_orbit(values).items():
+            rows[row] = probe.of_kinds(row).copy()
+            rows[row][probe.kinds] = new
+            if not np.allclose(rows[row][probe.kinds], new, rtol=1e-3, atol=0):
+                raise TooLarge("the copies of a particle would settle at different values of its variables")
+        return attrs.evolve(self.field, probe=probe.with_variables(rows))
+
+    @functools.cached_property
+    def way_to_rest(self) -> np.ndarray:
+        """How the entries would change, if the particles kept to the orbit."""
+        return -np.linalg.solve(self.relaxation, self.push[:, self.size :].mean(axis=0))
 
     @functools.cached_property
     def push(self) -> np.ndarray:
@@ -173,10 +233,7 @@ class Coupling:
     @functools.cached_property
     def diffusion(self) -> np.ndarray:
         """The growth of each entry's variance, averaged over the orbit."""
-        position, velocity = self.orbit.position, self.orbit.velocity
-        probe = self.probes(position, velocity, self.values)[0]
-        responses = probe.read(times_of(position), position, velocity, self.field.t_int)
-        found = self._by_entry({slot: _optional(responses, slot, "diffusion") for slot in self.slots})
+        found = self._by_entry({slot: _optional(self._responses, slot, "diffusion") for slot in self.slots})
         return found.mean(axis=0) if self.entries else found
 
     @functools.cached_property
@@ -226,7 +283,27 @@ def links(numbers: np.ndarray, count: int) -> np.ndarray:
     return (numbers[:count, None] == numbers[:count]).astype(float)
 
 
+def stiffness_change(before: Orbit, after: Orbit) -> float:
+    """As a share of each coordinate's own stiffness. One that has next to none is compared with the stiffest."""
+    old, new = before.jacobians[0], after.jacobians[0]
+    own = np.maximum(*(abs(each).max(axis=0).diagonal() for each in (old, new)))
+    scale = np.sqrt(np.maximum(own, 1e-4 * own.max()) + 1e-300)
+    change = new - old if len(new) == len(old) else new.mean(axis=0) - old.mean(axis=0)
+    return float((abs(change) / np.outer(scale, scale)).max())
+
+
 def linear_coupling(orbit: Orbit) -> tuple[Coupling, dict[str, str]]:
+    """As `coupling_to_settle`, where the forces are to stay those at the variables' present values."""
+    coupling, reasons = coupling_to_settle(orbit)
+    for slot in filter(coupling.is_driven, coupling.slots):
+        change = coupling.way_to_rest * [entry.slot == slot for entry in coupling.entries]
+        share = stiffness_change(orbit, Orbit(coupling.field_at(coupling.values + change), orbit.position))
+        if share > _RESTLESS:
+            reasons[slot.path] = f"the mean of its variables moves, and changes the stiffness by {100 * share:.2g} %"
+    return coupling, reasons
+
+
+def coupling_to_settle(orbit: Orbit) -> tuple[Coupling, dict[str, str]]:
     """That of every term whose variables are linear, and by path why each of the others is not."""
     schedule = orbit.field.probe.schedule
     obstacles = {slot.path: obstacle(schedule, slot) for slot in schedule.dynamics}

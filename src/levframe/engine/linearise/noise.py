@@ -16,6 +16,7 @@ from .series import Series, derivative, phases
 from .system import System, TooLarge, in_blocks
 
 _MOST_UNKNOWNS = 2500
+_ENORMOUS = 1e6
 
 
 def correlation(coupling: Coupling, system: System, covariance: np.ndarray) -> np.ndarray:
@@ -114,8 +115,13 @@ def largest_changes(coupling: Coupling) -> dict[str, tuple[float, str]]:
     words = {"damping": "the damping", "noise": "the force noise", "power": "a flow of heat"}
     for index, (entry, size) in enumerate(zip(coupling.entries, _sizes(coupling), strict=True)):
         shares = [found.get(entry.slot.path, (0.0, ""))]
-        for other in (shaken(coupling, index, sign * size) for sign in (1, -1) if size):
-            shares.append((float((abs(_springs(other) - springs) / np.outer(scale, scale)).max()), "the stiffness"))
+        both = [shaken(coupling, index, sign * size) for sign in (1, -1) if size]
+        changes = [_springs(other) - springs for other in both]
+        if both and not springs.any():  # The square of a cavity's vacuum is no trap for a free particle.
+            changes = [(changes[0] - changes[1]) / 2]
+        for change in changes:
+            shares.append((min(float((abs(change) / np.outer(scale, scale)).max()), _ENORMOUS), "the stiffness"))
+        for other in both:
             for function in summed_in("slow"):
                 before, after = (
                     each.field.by_term(function, orbit.position, orbit.velocity) for each in (orbit, other)
