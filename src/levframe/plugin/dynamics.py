@@ -97,6 +97,9 @@ class Dynamics(Term):
     sums: ClassVar[dict[str, Variable]] = {}
     """More attributes of `m`, each the sum of `gather` over a system's particles."""
     conservative: ClassVar[bool] = True
+    starts_at_rest: ClassVar[bool] = False
+    """For variables that are linear: whether they start at their steady means, with the particles in equilibrium, in
+    place of `first`. Their `spread` is added to that."""
     reports_itself: ClassVar[bool] = False
     """For variables that are not linear: whether their first values are their steady means, so that the design report
     is right to hold them there."""

@@ -170,6 +170,7 @@ def _vet(model: Any, base: type, hook: str) -> None:
     if issubclass(model, Term):
         defined = {name: function for name in model.kernel_functions if (function := model.function(name))}
         delegates = model.per_beam and model.beam_parts is not Term.beam_parts
+        delegates |= model.companions is not Term.companions or not model.kernel_functions
         if not (delegates or defined.keys() - {"holds", *in_stages("report")}):
             raise TypeError(f"{model.__name__} must define the kernel function {model.kernel_functions[0]}")
         for name, function in defined.items():

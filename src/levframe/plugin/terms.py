@@ -232,7 +232,7 @@ class Feedback(Term):
     torque(s, c) → three numbers in N m, as for a `Force`.
     """
 
-    kernel_functions = ("respond", "damping", "torque")
+    kernel_functions: ClassVar[tuple[str, ...]] = ("respond", "damping", "torque")
     draws: ClassVar[int] = 0
     signals: ClassVar[dict[str, str]] = {}
     """Names in the memory to record, as `feedback_NAME_SIGNAL`, with their units. A sample is the mean over the

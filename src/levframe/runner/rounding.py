@@ -25,13 +25,13 @@ def differing_numbers(then: np.ndarray, now: np.ndarray, allowed: np.ndarray | f
     size = _size(then, now)
     differs = _beyond(then, now, CONSTANTS * size + allowed)
     # In SI a tiny entry may well matter, as in a polynomial. Rounding shows itself by not keeping signs or zeros.
-    tiny = differs & np.isfinite(then) & np.isfinite(now) & (size < _NOISE * size.max())
+    tiny = differs & np.isfinite(then) & np.isfinite(now) & (size < _NOISE * size.max(initial=0.0))
     return differs & ~tiny if (np.sign(then[tiny]) != np.sign(now[tiny])).any() else differs
 
 
 def differing_constants(then: np.ndarray, now: np.ndarray) -> np.ndarray:
     """A long tuple is a fit, whose coefficients share their errors."""
-    return differing_numbers(then, now, CONSTANTS * _size(then, now).max() * (then.size > 4 * _NEIGHBOURS))
+    return differing_numbers(then, now, CONSTANTS * _size(then, now).max(initial=0.0) * (then.size > 4 * _NEIGHBOURS))
 
 
 def differing_tables(then: np.ndarray, now: np.ndarray) -> np.ndarray:

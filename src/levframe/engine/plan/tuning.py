@@ -24,7 +24,15 @@ _MOST_TOGETHER = 12  # Of more particles, the first of each kind is taken as if 
 def tuned_point(scenario: Scenario, *shared: Any) -> Point:
     """`shared` are the pool, the evaluators and the memory of a `Point`."""
     tuner = _Tuner(scenario, shared)
-    return Point(scenario, *shared, foresee=lambda time: functools.partial(tuner.forecasts, time))  # type: ignore[misc]
+    point = Point(scenario, *shared, foresee=lambda time: functools.partial(tuner.forecasts, time))  # type: ignore[misc]
+    resting = [slot for slot in point.schedule.dynamics if getattr(slot.model, "starts_at_rest", False)]
+    if resting and point.integrator.moves:
+        with one_thread(), np.errstate(all="ignore"), suppress(*UNSOLVED):
+            orbit = _orbit(ForceField.at(point, *point.before), point.positions)
+            if orbit:
+                probe = Joint(orbit).orbit.field.probe
+                point.start_variables_at({row: probe.of_kinds(row) for slot in resting for row in slot.variable_rows})
+    return point
 
 
 class _Tuner:

@@ -50,6 +50,7 @@ class Point:
         self.pool = pool or Pool()
         self._memory = {} if memory is None else memory
         self._ignored: list[tuple[int, int]] = []
+        self._firsts: dict[str, np.ndarray] = {}
         history = tracks(scenario)
         changes = [change for track in history.values() for change in track.changes]
         self.events = sorted({time for change in changes for time in (change.at, change.at + change.ramp)})
@@ -126,6 +127,12 @@ class Point:
             for cell in self._ignored:
                 probe.constants[cell] = 0.0
 
+    def start_variables_at(self, rows: dict[str, np.ndarray]) -> None:
+        """In place of the first values that their terms declare, with one number for each kind of particle."""
+        self._firsts = rows
+        self.probes = [probe.with_variables(rows) for probe in self.probes]
+        self.before = self.before[0], self.before[1].with_variables(rows)
+
     def probe(self, constants: np.ndarray) -> Probe:
         probe = Probe(self.evaluator, np.ascontiguousarray(constants), self.kinds, self.pool)
         return probe.with_variables({}) if self.following else probe
@@ -141,6 +148,8 @@ class Point:
             constants = self.following.constants(setup, constants, dt, self.pool)
         for cell in self._ignored:
             constants[cell] = 0.0
+        for row, values in self._firsts.items():
+            constants[:, self.schedule.rows[row]] = values
         return constants
 
     def slow(self, *functions: str) -> bool:

@@ -66,13 +66,13 @@ def survey(setup: Setup, probe: Probe, positions: np.ndarray) -> Survey:
     own_paces = paces(probe, starts, t_int)
     for slot in probe.schedule.slots:
         declared = [rate for own in setup.uses[slot.key].ask("rates").values() for rate in own]
-        pace = own_paces.get(slot.path, 0.0)
+        pace = own_paces[slot.path] if slot.is_dynamics else 0.0
         if slot.is_noise:
             # Small noise counts by its mean over a step, for all that is slower. T_int alone may not be, if it has no
             # motion to set its step.
             faster = 0.0 if integrator_of(setup.scenario).moves else thermal_rate
             pace = _NOISE * (min(pace, faster) if is_felt_linearly(probe, slot, starts, t_int) else pace)
-        rates[slot.path] = max(pace, *declared, 0.0)
+        rates[slot.path] = max(pace, *declared, rates.get(slot.path, 0.0))
     # Noise has no course to follow, only a spectrum, which samples τ/4 apart have to 0.5 %.
     felt = [own_paces[slot.path] / (12 if slot.is_noise else 1) for slot in probe.schedule.dynamics]
     pace = max(felt, default=0.0)

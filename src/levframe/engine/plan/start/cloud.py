@@ -102,7 +102,7 @@ class Cloud:
         return _times(shape.T, beyond_linear) / self._energy + (1 - self._shrink**2) * point
 
     def _points(self, keys: np.ndarray) -> np.ndarray:
-        if self._roughness < _HARMONIC:
+        if self.orbit.is_one_way or self._roughness < _HARMONIC:  # A one-way force has no Boltzmann factor.
             return _normals(keys, 1)
         rough = self._roughness > _GENTLE
         point, climbed = np.zeros((len(keys), len(self._shape))), np.zeros(len(keys))
