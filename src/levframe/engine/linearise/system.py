@@ -103,7 +103,7 @@ class System:
     @functools.cached_property
     def has_curl(self) -> np.ndarray:
         """Whether the force of each block does work round a loop, as a swirl or a non-reciprocal force does."""
-        return self.weighted(self.stiffness.coefficients, -1).any(axis=(0, 2, 3))
+        return np.count_nonzero(self.weighted(self.stiffness.coefficients, -1), axis=(0, 2, 3)) > 0
 
     @functools.cached_property
     def spring_rate(self) -> np.ndarray:
