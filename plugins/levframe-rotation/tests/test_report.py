@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -9,7 +10,7 @@ from levframe_rotation.light import Alignment, AlignmentInAField, Scattering, Sc
 from scipy.spatial.transform import Rotation
 
 import levframe
-from levframe.plugin import InputError, Setting, check, evaluate, si
+from levframe.plugin import Forecast, InputError, Setting, check, evaluate, si
 
 # At the focus, each with a radius of 50 nm across: the keys, the libration, the damping across and along, that of
 # tumbling and about the axis, the torque in circular light, and the final spin at 1e-4 mbar. By separate calculation.
@@ -37,6 +38,12 @@ def test_the_reference_values(tweezer, report, shape):
     assert circular.final_spin == pytest.approx(spin * light, rel=3e-3)
     assert circular.spin_time_constant == pytest.approx(1e4 / turning[0], rel=2e-3)
     assert len(circular.modes) == 3
+
+
+def test_the_example_has_the_librations_that_it_was_fitted_to(report):
+    keys = {"radiation.model": "none", "baths.recoil.model": "photon_recoil"}
+    found = report(levframe.load(Path(__file__).parents[1] / "example/pontin.toml", keys))
+    assert found.librations[1:] == pytest.approx([377e3, 357e3], rel=1e-3) and not found.warnings
 
 
 def test_a_sound_scenario_is_silent(tweezer, report):
@@ -91,7 +98,6 @@ def test_the_recoil_of_the_motion_follows_the_light_that_the_body_scatters(tweez
         ({"gas.pressure": "1 bar"}, "friction of turning is too high"),
         ({"dynamics.body.aspect_ratio": 1.05}, "will turn right round"),
         ({"dynamics.body.aspect_ratio": 8}, "that on a point dipole"),
-        ({"heat.laser.model": "mie", "particles.bead.background_absorption": 5}, "still a sphere"),
         ({"dynamics.body.dipole_moment": "100 e nm"}, "no term has an electric field"),
     ],
 )
@@ -108,7 +114,7 @@ def test_it_warns_outside_its_range(tweezer, report, changes, words):
         ({"dynamics.body.orientation": [1, 1, 0, 0]}, "body.orientation: must be a unit quaternion"),
         ({"dynamics.other": {"model": "rigid_body"}}, "turn the same particle"),
         ({"feedback.loop": {"model": "libration_damping", "rate": [1, 2, 0]}}, "feedback.loop.rate takes one value"),
-        ({"feedback.loop": {"model": "libration_damping", "rate": 1}, "dynamics.body": {"model": "none"}}, "that turns"),
+        ({"feedback.loop": {"model": "libration_damping", "rate": 1}, "dynamics.body": {"model": "none"}}, "turns"),
         ({"run.integrator": "linear"}, "dynamics.body"),
         ({"dynamics.body.shape": "ellipsoid", "dynamics.body.aspect_ratio": [2, 1.5], "run.dt": "10 ns",
           "dynamics.body.angular_velocity": [0, 0, 1e9]}, "Set run.dt under"),
@@ -173,6 +179,13 @@ def test_in_a_wide_beam_the_intensity_gives_what_the_field_does(tweezer):
                 for kind in kinds
             )
             assert np.linalg.norm(one - other) < 1e-3 * np.linalg.norm(other)
+
+
+def test_the_terms_that_keep_the_sphere_are_named(tweezer):
+    scenario = tweezer({"heat.laser.model": "mie", "dynamics.body.aspect_ratio": 5})
+    forecast = Forecast(position=(0, 0, 0), t_int=900, heat={"heat.laser": 1e-12, "radiation": -1e-12})
+    doubts = "\n".join(scenario.dynamics["body"].doubts(_setting(scenario), forecast))
+    assert "heat.laser: the particle is still a sphere" in doubts and "radiation is still that of the sphere" in doubts
 
 
 def test_a_dipole_in_a_quadrupole_feels_its_gradient_without_any_charge(tweezer):

@@ -60,7 +60,8 @@ def test_a_dipole_in_a_static_field_swings_at_the_reports_frequency(dark, turnin
     keys |= {"dynamics.body.orientation": [1, 0.005, 0, 0], "run.duration": "20 us", "output.interval": "50 ns"}
     swing = turning(dark(keys))
     frequency = math.sqrt(1e-20 / swing.inertia[0])
-    assert report(dark(keys)).librations[:2] == pytest.approx([frequency / math.tau] * 2)
+    found = report(dark(keys))
+    assert found.librations[:2] == pytest.approx([frequency / math.tau] * 2) and "reads the time" not in found.warnings
     assert swing.frames[:, 0, 1, 2] == pytest.approx(-0.01 * np.cos(frequency * swing.time), abs=1e-4)
 
 
@@ -97,6 +98,17 @@ def test_the_start_is_thermal_without_any_gas(tweezer, turning):
     for sample in (slice(1), slice(1, None)):
         assert agrees(2 * body.kinetic[sample] / si.BOLTZMANN, 300)
         assert agrees(1 - body.frames[sample, :, 0, 2] ** 2, 1 / depth + 0.5 / depth**2, bias=0.015)
+
+
+def test_a_thermal_roll_splits_the_librations_as_the_report_says(tweezer, turning, report):
+    """The tilt u of the long axis obeys u″ = −Ω²u + i·splitting·u′, so its two lines are that far apart."""
+    keys = {"gas.temperature": 3, "gas.pressure": "0.01 mbar", "run.duration": "10 us", "output.interval": "20 ns"}
+    scenario = tweezer(keys | {"run.replicas": 512})
+    axis = turning(scenario).frames[..., 2]
+    tilt = axis[..., 1] + 1j * axis[..., 2]
+    lines = [np.roots([1, *-np.linalg.lstsq(np.c_[u[1:-1], u[:-2]], u[2:], rcond=None)[0]]) for u in tilt.T]
+    splitting = np.angle(lines).sum(axis=1) / (math.tau * 20e-9)
+    assert agrees(splitting[None] ** 2, report(scenario).libration_splitting ** 2)
 
 
 def test_small_librations_and_motion_ring_down_along_the_bodys_own_axes(tweezer, turning, report):

@@ -194,7 +194,8 @@ class Force(Term):
     conservative: ClassVar[bool] = True
     """Whether `force` is minus the gradient of `energy` and nothing more, and `torque` has a potential too."""
     electric: ClassVar[bool] = False
-    """Whether `force` is the particle's charge times an electric field, so that other terms can find that field."""
+    """Whether `force` is the particle's charge times an electric field, which depends on the position and on
+    `Drive`s alone. Other terms can then find that field."""
 
     @property
     def is_ac_trap(self) -> bool:

@@ -59,9 +59,9 @@ class _Dipole(Force):
 
 @kernel
 def _at_end(s: State, c: Constants, side: float) -> State:
-    """One elementary charge, a radius from the centre."""
+    """One elementary charge, a radius from the centre. An `electric` term has the time from its drives."""
     x, y, z = added((s.x, s.y, s.z), side * s.radius, c.dipole_direction)
-    return State(s.t, x, y, z, s.vx, s.vy, s.vz, s.t_int, s.mass, _CHARGE, s.radius, 0.0, 0.0, 0.0, 0.0)
+    return State(math.nan, x, y, z, 0.0, 0.0, 0.0, 0.0, s.mass, _CHARGE, s.radius, 0.0, 0.0, 0.0, 0.0)
 
 
 @functools.cache

@@ -173,8 +173,8 @@ def _of_the_spin(setting: Setting, forecast: Forecast, shape: Shape, rotor: Roto
     drag = _too_fast(reached * shape.lever * setting.particle.radius * running.shares[:2].sum(), setting)
     if rim > _BURSTS:
         yield Caution(
-            f"its rim would reach {rim:.3g} m/s, and glass bursts near {_BURSTS:g} m/s: the final spin is out of reach. "
-            "Raise the pressure, or lower the `ellipticity`",
+            f"its rim would reach {rim:.3g} m/s, and glass bursts near {_BURSTS:g} m/s: the final spin is out of "
+            "reach. Raise the pressure, or lower the `ellipticity`",
             1.0,
         )
     elif drag > MATTERS:

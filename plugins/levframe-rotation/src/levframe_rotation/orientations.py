@@ -160,6 +160,8 @@ class Distribution:
     @functools.cached_property
     def squares(self) -> np.ndarray:
         """The mean of eᵢeᵢ, of shape (body's axis, 3, 3)."""
+        if not self.potential.size:
+            return np.array([np.eye(3) / 3] * 3)
         frames, weights = self._grid
         found = np.array([(frames[..., axis].T * weights) @ frames[..., axis] for axis in range(3)])
         return found * (abs(found) > 1e-13)

@@ -59,6 +59,7 @@ class RigidBody(Dynamics):
     reports_itself = True
     reported = {
         "librations": Reported("Hz", "libration about", axes=True),
+        "libration_splitting": Reported("Hz", "rms splitting of the librations by the roll"),
         "rotation_temperatures": Reported("K", "temperature of turning about", axes=True),
         "body_damping": Reported("1/s", "gas damping along the body's", axes=True),
         "rotation_damping": Reported("1/s", "damping about the body's", axes=True),
@@ -245,6 +246,9 @@ class RigidBody(Dynamics):
             "body_damping": flux * particle.radius**2 * self.body.friction / particle.mass,
             "rotation_damping": rotor.damping,
         }
+        if rotor.librations[:2].all() and not rotor.librations[2]:
+            roll = math.sqrt(rotor.inertia[2] * si.BOLTZMANN * rotor.temperatures[2])
+            found["libration_splitting"] = roll / (math.tau * math.sqrt(rotor.inertia[:2].prod()))
         if rotor.spin_axis.any():
             found["optical_torque"], found["spin_time_constant"] = rotor.running.torque, rotor.running.time_constant
         return found | {"final_spin": rotor.final_spin / math.tau if rotor.spin_axis.any() else math.nan}
