@@ -250,6 +250,37 @@ def test_it_starts_in_its_vacuum():
         assert float((first[f"dynamics_cavity_{name}"] ** 2).mean()) == pytest.approx(0.25, rel=4 * math.sqrt(2 / 2048))
 
 
+@pytest.mark.parametrize("integrator", ["baoab", "linear"])
+def test_a_steady_start_off_a_node_has_the_mean_field_and_no_kick(integrator):
+    changes = {"run.integrator": integrator, "run.initial": "steady", "run.replicas": 512}
+    given = scenario(changes | {"run.duration": "100 us", "output.interval": "2 us"}, **OBLIQUE)
+    expected, result = levframe.inspect(given)["particles"][0], run(given).isel(particle=0)
+    photons = (result.dynamics_cavity_field_real**2 + result.dynamics_cavity_field_imag**2).mean("replica")
+    np.testing.assert_allclose(photons, expected["cavity_photons"], rtol=1e-3)
+    squares = ((result.position - expected["equilibrium"]) ** 2).mean("replica") / np.square(
+        expected["rms_displacement"]
+    )
+    # The field's fluctuations start apart from the motion's, and take a damping time to join them.
+    assert squares.max() < 1.5
+    np.testing.assert_allclose(squares.isel(time=slice(-20, None)).mean("time"), 1, atol=4 * math.sqrt(2 / 512))
+
+
+def test_a_thermal_start_is_about_the_equilibrium_that_the_cavity_has_moved():
+    given = scenario({"run.replicas": 512, "run.duration": "1 us", "particles.bead.t_com": "1 mK"}, **OBLIQUE)
+    expected, first = levframe.inspect(given)["particles"][0], run(given).isel(particle=0, time=0)
+    rms = math.sqrt(si.BOLTZMANN * 1e-3 / MASS) / (math.tau * np.array(expected["bare_frequencies"]))
+    offsets = (first.position - expected["equilibrium"]) / rms
+    assert expected["equilibrium"][2] > 100 * rms[2]
+    np.testing.assert_allclose(offsets.mean("replica"), 0, atol=4 / math.sqrt(512))
+
+
+def test_linear_lets_it_fly_freely_while_the_beam_is_off():
+    changes = {"run.integrator": "linear", "run.duration": "20 us", "output.interval": "5 us", "gas.pressure": 0}
+    changes["protocol"] = [{"at": "5 us", "set": {"beams.tweezer.power": 0, "forces.trap.frequency": 0}}]
+    flight = run(scenario(changes)).isel(replica=0, particle=0)
+    np.testing.assert_allclose(flight.position[-1] - flight.position[1], 15e-6 * flight.velocity[1], rtol=1e-6)
+
+
 def test_it_resumes_to_the_same_bits(tmp_path):
     changes = {"run.replicas": 32, "output.interval": "1 us"}
     whole = run(scenario(changes | {"run.duration": "60 us"}, **OBLIQUE))
@@ -270,11 +301,8 @@ def test_linear_follows_a_protocol_on_a_node_and_refuses_a_mean_field_that_moves
         run(scenario(changes, **OBLIQUE))
 
 
-COLD = {"gas.temperature": 3}
-
-
 def test_it_is_silent_about_a_sound_design():
-    assert said(COLD) == said(COLD, coupling="71 kHz") == said(COLD, coupling_factor=0) == ""
+    assert said() == said(coupling="5 kHz") == said(coupling="71 kHz") == said(coupling_factor=0) == ""
     assert not [each for each in report(axis=[1, 1, 0], phase="70 deg")["warnings"] if "classical" in each]
 
 
@@ -292,13 +320,22 @@ def test_it_is_silent_about_a_sound_design():
         ({}, {"detuning": "50 MHz"}, "the time step follows its detuning"),
         ({}, {"length": "10 m", "detuning": "3 MHz"}, "20% of the free spectral range"),
         ({"particles.bead.radius": "220 nm"}, {}, "too large to scatter as a dipole"),
-        ({}, {}, "the motion along z is not small beside the wavelength"),
         ({}, {"phase": "45 deg"}, "two phonons at once. Along y"),
         ({}, {"phase": 0, "coupling_factor": 1.9, "detuning": "150 kHz"}, "recoil and heat follow the beam alone"),
     ],
 )
 def test_it_warns(changes, cavity, words):
     assert words in said(changes, **cavity)
+
+
+def test_the_size_of_the_warning_of_large_motion_is_what_a_run_adds():
+    changes = {"gas.temperature": 700, "run.initial": "steady", "run.replicas": 512, "output.start": "0.5 ms"}
+    ratio = (
+        run(scenario(changes, coupling="15 kHz")).t_kin.sel(axis="x").mean()
+        / bead(changes, coupling="15 kHz")["t_kin"][0]
+    )
+    told = said(changes, coupling="15 kHz").partition("temperature along x is off by about ")[2].partition("%")[0]
+    assert float(told) / 100 == pytest.approx(float(ratio) - 1, rel=0.5)
 
 
 def test_the_size_of_the_warning_of_phase_noise_is_what_a_fluctuation_adds():

@@ -43,9 +43,9 @@ def of_the_model(cavity: "Cavity", setting: Setting) -> Iterator[str]:
         )
     for path, term in setting.terms.items():
         if term.model == "rigid_body" and getattr(term, "shape", "sphere") != "sphere" and cavity.coupling_factor != 0:
-            yield Caution(
-                f"it takes the particle as a sphere, whatever {path} says. So it does not cool the librations, and the "
-                "coupling is off by the anisotropy, some 10 % at an aspect ratio of 2. Give a measured `coupling`"
+            yield (
+                f"it takes the particle as a sphere, whatever {path} says, so it leaves out any cooling of the "
+                "librations. For the coupling of the true shape, give a measured `coupling`"
             )
 
 
@@ -175,22 +175,28 @@ def _cooled(state: SteadyState) -> np.ndarray:
 
 
 def _large_motion(state: SteadyState) -> Iterator[str]:
-    """Motion over a part of a wavelength takes the share (k · rms)² of the scattering into other sidebands."""
+    """A mode j that moves over a part of a wavelength takes the share (k · rms)² of the light to sidebands at ±Ω_j."""
+    omega, cooling = state.coupling.omega, state.cooling()
     spread = state.coupling.axes**2 @ np.array(state.forecast.rms_displacement) ** 2
     shares = np.nan_to_num(state.coupling.wavenumbers() ** 2 * spread)
-    if shares.sum() > MATTERS and _cooled(state).any():
+    sidebands = sum(state.net_scattering(omega[:, None] + sign * omega) for sign in (1, -1)) / 2
+    kept = np.nan_to_num(sidebands / state.net_scattering(omega)[:, None]) * (1 - np.eye(3))
+    # A mode that is strongly coupled hardly notices a change of its coupling.
+    errors = abs((1 - kept) @ shares) * state.linewidth / (state.linewidth + abs(cooling))
+    errors = np.where(_cooled(state), np.fmax(errors, shares.sum() ** 2 / 2), 0.0)
+    if errors.max() > MATTERS:
         yield Caution(
             f"the motion along {_axes(shares >= shares.max() / 3)} is not small beside the wavelength, and blurs the "
-            f"coupling. `inspect` and `linear` leave that out, so their cooling along {_axes(_cooled(state))} is off "
-            f"by about {min(shares.sum(), 1):.0%} or more. Cool that motion too. A run with baoab has it in full",
-            shares.sum(),
+            f"coupling. `inspect` and `linear` leave that out, so their temperature along {_axes(errors > MATTERS)} is "
+            f"off by about {min(errors.max(), 1):.0%}. Cool that motion too. A run with baoab has it in full",
+            errors.max(),
         )
 
 
 def _two_phonons(state: SteadyState) -> Iterator[str]:
     """A thermal state of n phonons loses 4 (A₋ − A₊) n² of them in a second, in pairs."""
     omega, forecast = state.coupling.omega, state.forecast
-    net = state.coupling.two_phonon_rates() ** 2 * (state.scattering(2 * omega) - state.scattering(-2 * omega))
+    net = state.coupling.two_phonon_rates() ** 2 * state.net_scattering(2 * omega)
     shares = abs(4 * net * forecast.phonons / forecast.damping)
     if _largest(shares) > MATTERS:
         yield Caution(

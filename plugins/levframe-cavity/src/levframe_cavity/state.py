@@ -46,10 +46,12 @@ class SteadyState:
         """The rate, over g², of scattering in which the motion gives a photon this energy, in rad/s."""
         return self.linewidth / (self.linewidth**2 / 4 + (self.detuning - energy) ** 2)
 
+    def net_scattering(self, energy: Any) -> Any:
+        return self.scattering(energy) - self.scattering(-energy)
+
     def cooling(self) -> np.ndarray:
         """The damping of each mode, if the coupling were weak."""
-        omega = self.coupling.omega
-        return self.rates**2 * (self.scattering(omega) - self.scattering(-omega))
+        return self.rates**2 * self.net_scattering(self.coupling.omega)
 
     def results(self) -> dict[str, Any]:
         limit = self.forecast.coupling_limits.get(self.path, math.nan)

@@ -335,7 +335,8 @@ def _settled(coupling: Coupling) -> Coupling:
 
 def _newtons_step(coupling: Coupling) -> np.ndarray:
     """For the entries, with the particles following. Near a state that is unstable it leads away, as time would."""
-    plain = coupling.way_to_rest
+    # A mean that is only rounding beside the noise would give a free particle a stiffness.
+    plain = coupling.way_to_rest * (coupling.way_to_rest**2 > _FAINT**2 * coupling.covariance().diagonal())
     if not (coupling.acts_back and plain.any()):
         return plain
     size, matrix, root = coupling.size, coupling.matrix.mean(axis=0), np.repeat(np.sqrt(coupling.field.mass), 3)
