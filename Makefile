@@ -46,5 +46,5 @@ $(VENV)/has-dev: pyproject.toml $(PLUGINS) | $(BIN)/python
 	touch $@
 
 $(VENV)/has-bench: pyproject.toml | $(BIN)/python
-	$(INSTALL) -e '.[bench]'
+	$(INSTALL) -e '.[bench]' -e plugins/levframe-cavity -e plugins/levframe-rotation
 	touch $@

@@ -5,8 +5,20 @@ import tempfile
 from pathlib import Path
 
 import workloads
+from scipy.spatial.transform import Rotation
 
 import levframe
+
+
+def _kinetic(scenario, result):
+    """The temperature that the peers are compared on: the one that tests most of the workload's physics."""
+    if "body" not in scenario.dynamics:
+        return result.t_kin.sel(axis="x" if "cavity" in scenario.dynamics else "z").values
+    particle, turns = scenario.resolved_particles()["bead"], result.dynamics_body_orientation.values.reshape(-1, 4)
+    rates = result.dynamics_body_angular_velocity.values
+    own = Rotation.from_quat(turns, scalar_first=True).inv().apply(rates.reshape(-1, 3)).reshape(rates.shape)
+    inertia = particle.mass * particle.radius**2 * scenario.dynamics["body"].body.inertia[0]
+    return inertia * (own[..., :2] ** 2).mean(axis=-1) / workloads.K_B
 
 
 def timed(tables, workers=1):
@@ -15,8 +27,8 @@ def timed(tables, workers=1):
     def run(folder=folder):
         result = levframe.run(levframe.load(tables), Path(folder.name, f"{next(names)}.zarr"), workers=workers)
         return lambda: (
-            workloads.settled(result.t_kin.sel(axis="z").values[1:]),
-            workloads.settled(result.t_int.values),
+            workloads.settled(_kinetic(levframe.load(tables), result)[1:]),
+            workloads.settled(result.t_int.values[1:]),
         )
 
     levframe.run(levframe.load(tables, {"run.duration": tables["output"]["interval"]}), workers=workers)  # Compiles.
@@ -40,3 +52,9 @@ def full_thermal(steps, replicas):
 
 def charges(steps, count, workers=1):
     return timed(workloads.charges(steps, count), workers)
+
+
+def __getattr__(workload):
+    if workload not in workloads.ENSEMBLES:
+        raise AttributeError(workload)
+    return lambda steps, replicas: timed(getattr(workloads, workload)(steps, replicas))

@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from subprocess import PIPE
 
-from workloads import charges, gas_damping, hybrid
+from workloads import cavity, charges, cooled_chain, cooled_lens, elliptical, gas_damping, hybrid, pump_down, rotor
 
 ROUNDS = 5
 PATIENCE = 20  # Seconds, after which a slow runner sits out the remaining rounds.
@@ -26,6 +26,12 @@ CONTESTS = {
         hybrid, 1, {"ours": 6e7, "plain_c": 5e7, "numba_loops": 3e7, "jax_scan": 1e7, "diffrax_sde": 3e6},
     ),
     "Hybrid, 1024 replicas": (hybrid, 1024, {"ours": 4e5, "plain_c": 5e4, "jax_scan": 5e4, "openmm_cpu": 5e4}),
+    "Elliptical hybrid, 1024 replicas": (elliptical, 1024, {"ours": 4e5, "plain_c": 5e4}),
+    "Pump-down, 1024 replicas": (pump_down, 1024, {"ours": 2e5, "plain_c": 2e5}),
+    "Lens with recoil and three delayed loops, 1024 replicas": (cooled_lens, 1024, {"ours": 2e5, "plain_c": 5e4}),
+    "Cooled chain of five, 256 replicas": (cooled_chain, 256, {"ours": 4e5, "plain_c": 5e4}),
+    "Cavity, 1024 replicas": (cavity, 1024, {"ours": 1e5, "plain_c": 5e4}),
+    "Rotor, 1024 replicas": (rotor, 1024, {"ours": 1e5, "plain_c": 1e5}),
     "Five charges": (charges, 5, {"ours": 3e7, "lammps_md": 1e6}),
     "1000 charges": (charges, 1000, {"ours": 2000, "lammps_md": 2000, "numba_loops": 2000}),
 }  # fmt: skip
@@ -77,8 +83,8 @@ def kinetic_tolerance(workload, steps, size):
 def peers():
     agreed = True
     for title, (workload, size, steps) in CONTESTS.items():
-        lanes = size if workload is hybrid else 1
-        print(f"\n{title}: ns a {'particle-step' if lanes > 1 else 'step'}, its ratio to levframe's, t_kin in z, t_int")
+        lanes = 1 if workload is charges else size * workload(1000, size)["particles"]["bead"].get("count", 1)
+        print(f"\n{title}: ns a {'particle-step' if lanes > 1 else 'step'}, its ratio to levframe's, t_kin, t_int")
         results = race({name: entrant(name, workload.__name__, count, size) for name, count in steps.items()})
         costs = {name: result[0] / steps[name] / lanes * 1e9 for name, result in results.items()}
         _, our_kinetic, our_internal = results["ours"]

@@ -1,7 +1,7 @@
 import numpy as np
 from workloads import EVERY, K_B, MASS, hybrid_numbers, settled
 
-from .jax_scan import jax, jnp, rates
+from .jax_scan import forces, heating, jax, jnp
 
 
 def hybrid(steps, replicas):
@@ -13,8 +13,9 @@ def hybrid(steps, replicas):
     radiation = jnp.asarray(radiation)
 
     def drift(t, state, _):
-        acceleration, heating = rates(c, radiation, t, *state[:3], state[6])
-        return jnp.r_[state[3:6], jnp.array(acceleration) - c.damping * state[3:6], heating, state[5] ** 2]
+        acceleration, intensity = forces(c, t, *state[:3])
+        warming = heating(c, radiation, intensity, state[6])
+        return jnp.r_[state[3:6], jnp.array(acceleration) - c.damping * state[3:6], warming, state[5] ** 2]
 
     sigma = jnp.array([0, 0, 0, 1, 1, 1, 0, 0]) * c.speed * np.sqrt(2 * c.damping)
     path = diffrax.UnsafeBrownianPath((8,), jax.random.key(1), levy_area=diffrax.SpaceTimeLevyArea)

@@ -2,7 +2,18 @@ import math
 
 import numpy as np
 from numba import njit
-from workloads import COULOMB, EVERY, GAS_TEMPERATURE, K_B, MASS, TABLE_STEP, charges_numbers, hybrid_numbers, settled
+from workloads import (
+    COULOMB,
+    EVERY,
+    GAS_TEMPERATURE,
+    K_B,
+    MASS,
+    STRIDE,
+    TABLE_STEP,
+    charges_numbers,
+    hybrid_numbers,
+    settled,
+)
 
 
 @njit(fastmath=True, error_model="numpy")
@@ -10,7 +21,7 @@ def _hybrid(c, radiation, samples, random):
     decay = math.exp(-c.damping * c.dt)
     kick = c.speed * math.sqrt(1 - decay**2)
     x = y = z = vx = vy = vz = 0.0
-    t_int, out = c.t_gas, np.empty((samples, 8))
+    light, t_int, out = 0.0, c.t_gas, np.empty((samples, 8))
     for sample in range(samples):
         squares = 0.0
         for step in range(sample * EVERY, (sample + 1) * EVERY):
@@ -27,9 +38,12 @@ def _hybrid(c, radiation, samples, random):
             wz = decay * vz + kick * random.standard_normal()
             x, y, z = x + c.dt / 2 * (vx + wx), y + c.dt / 2 * (vy + wy), z + c.dt / 2 * (vz + wz)
             vx, vy, vz, squares = wx, wy, wz, squares + wz * wz
-            cell = int(t_int / TABLE_STEP)
-            radiated = radiation[cell] + (t_int / TABLE_STEP - cell) * (radiation[cell + 1] - radiation[cell])
-            t_int += c.dt * (c.conductance * (c.t_gas - t_int) + c.absorption * intensity + radiated)
+            light += intensity
+            if (step + 1) % STRIDE == 0:
+                cell = int(t_int / TABLE_STEP)
+                radiated = radiation[cell] + (t_int / TABLE_STEP - cell) * (radiation[cell + 1] - radiation[cell])
+                t_int += c.dt * (STRIDE * (c.conductance * (c.t_gas - t_int) + radiated) + c.absorption * light)
+                light = 0.0
         out[sample] = x, y, z, vx, vy, vz, squares / EVERY, t_int
     return out
 
