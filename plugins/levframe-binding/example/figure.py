@@ -16,7 +16,7 @@ warnings.simplefilter("ignore", levframe.ValidityWarning)
 
 
 def report_at(distance: float, phase: float) -> dict:
-    changes: dict = {"measured": [], "beams.left.phase": phase}
+    changes: dict = {"measured": [], "run.initial": "given", "beams.left.phase": phase}
     for name, side in (("left", -0.5), ("right", 0.5)):
         changes |= {f"beams.{name}.focus.x": side * distance, f"particles.{name}.position.x": side * distance}
     return levframe.inspect(levframe.load(HERE / "rieser.toml", changes))

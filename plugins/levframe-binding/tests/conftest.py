@@ -29,6 +29,18 @@ class CoupledDipoles:
 
         return field
 
+    def lens(self, power, aperture, polarization):
+        """A Gaussian beam that just fills a lens, as a sum of plane waves about z that meet at the origin."""
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        theta, phi = np.meshgrid(math.asin(aperture) * (nodes + 1) / 2, np.arange(48) * math.tau / 48)
+        solid_angle = (weights * math.asin(aperture) / 2 * np.sin(theta) * math.tau / 48).ravel()
+        sine, cosine, x, y = (each.ravel() for each in (np.sin(theta), np.cos(theta), np.cos(phi), np.sin(phi)))
+        radial, round_about = np.c_[x, y, 0 * x] @ polarization, np.c_[-y, x, 0 * x] @ polarization
+        turned = radial[:, None] * np.c_[cosine * x, cosine * y, -sine] + round_about[:, None] * np.c_[-y, x, 0 * x]
+        size = np.sqrt(cosine) * np.exp(-((sine / aperture) ** 2))
+        size *= math.sqrt(2 * power / (si.EPSILON_0 * si.LIGHT_SPEED * (size**2 @ solid_angle))) / self.wavelength
+        return lambda r: (size * solid_angle * np.exp(1j * self.k * np.c_[sine * x, sine * y, cosine] @ r)) @ turned
+
     def green(self, r):
         d, k = np.linalg.norm(r), self.k
         nn, one = np.outer(r, r) / d**2, np.eye(3)

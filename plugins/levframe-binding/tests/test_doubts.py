@@ -1,4 +1,4 @@
-"""The warnings. Most take a forecast that is written out here, so that nothing compiles."""
+"""The warnings, and the couplings in a lens. Most are given their forecast, so that nothing compiles."""
 
 import math
 import re
@@ -29,7 +29,10 @@ def tables(places, radius=105e-9, beams=None):
         "run": {"duration": "10 ms"},
         "gas": {"pressure": "1.5 mbar"},
         "particles": {f"bead{n}": BEAD | {"radius": radius, "position": at} for n, at in enumerate(places)},
-        "beams": {f"beam{n}": BEAM | keys for n, keys in enumerate(beams)},
+        "beams": {
+            f"beam{n}": {key: value for key, value in (BEAM | keys).items() if value is not None}
+            for n, keys in enumerate(beams)
+        },
     }
 
 
@@ -93,6 +96,18 @@ def test_a_forgotten_source_is_named():
     assert 'source = "mine"' in about("`source`", when_on(places, beams=[unnamed[0] | {"source": "mine"}, unnamed[1]]))
     assert not when_on(places, beams=[unnamed[0] | {"wavelength": 1064.001e-9}, unnamed[1]])
     assert not when_on(places, beams=[each | {"source": str(each)} for each in unnamed])
+
+
+def test_the_couplings_in_the_vector_field_of_a_lens(dipoles):
+    places = np.array([[1e-7, 5e-8, 3e-7], [-4e-7, 6e-7, -2e-7]])
+    lens = {"model": "lens", "waist": None, "numerical_aperture": 0.8, "polarization": "x", "ellipticity": 0.6}
+    setting, forecast = first_of(places.tolist(), 8e-8, [lens], {"forces.b": OpticalBinding()})
+    found = BindingReport().results(setting, forecast)
+    field = dipoles.lens(0.4, 0.8, [math.sqrt(0.9), 1j * math.sqrt(0.1), 0])
+    pulls = dipoles.stiffness(places, [dipoles.polarizability(8e-8)] * 2, field)
+    forward, back = np.diagonal(pulls[0, :, 1]), np.diagonal(pulls[1, :, 0])
+    for key, expected in (("conservative", forward + back), ("nonreciprocal", forward - back)):
+        np.testing.assert_allclose(found[f"binding_{key}"], expected / 2, atol=2e-3 * abs(forward).max())
 
 
 def test_sound_input_is_silent():
