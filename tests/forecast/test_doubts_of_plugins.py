@@ -56,6 +56,19 @@ def test_a_model_that_is_off_says_what_it_would_change(spring, install):
     assert levframe.inspect(levframe.load(spring, {"baths.hum.model": "none"}))["warnings"] == []
 
 
+def test_a_particle_that_its_neighbour_cools_is_told_of_that_damping(spring, install):
+    install(Hum)
+    bead = {key: value for key, value in spring["particles"]["bead"].items() if key != "t_com"}
+    spring["particles"] = {"a": bead | {"position": [0, 0, "-30 um"]}, "b": bead | {"position": [0, 0, "30 um"]}}
+    spring["gas"]["pressure"], spring["forces"]["trap"]["frequency"] = "1e-5 mbar", ["3 kHz", "3 kHz", "1 kHz"]
+    spring["feedback"] = {"loop": {"model": "cold_damping", "rate": 20, "particles": ["a"]}}
+    report = levframe.inspect(spring)
+    true = levframe.inspect(levframe.load(spring, {"baths.pump.model": "hum"}))
+    (told,) = (each for each in report["warnings"] if each.startswith("baths.hum") and each.endswith("(particle b)"))
+    added = true["particles"][1]["t_kin"][0] - report["particles"][1]["t_kin"][0]
+    assert float(told.split("would add ")[1].split()[0]) == pytest.approx(added, rel=0.05)
+
+
 def test_a_term_in_use_gives_its_doubts_by_size(spring, install):
     install(Hum)
     changes = {"gas.pressure": "1 bar", "baths.pump.model": "hum"}

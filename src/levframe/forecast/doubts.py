@@ -17,16 +17,26 @@ from levframe.scenario.schema import TERM_TABLES
 _VECTORS = (
     "frequencies", "mathieu_a", "mathieu_q", "depth", "damping", "t_kin", "t_secular", "phonons", "rms_displacement",
 )  # fmt: skip
+_NOTICED = 1.01
 
 
-def forecast_of(found: Mapping[str, Any], start: np.ndarray, duration: float, amplified: bool = False) -> Forecast:
-    """From a particle's table in the report. Noise is `amplified` by a force that is not reciprocal."""
+def forecast_of(
+    found: Mapping[str, Any], start: np.ndarray, duration: float, paired: bool = False, amplified: bool = False
+) -> Forecast:
+    """From a particle's table in the report.
+
+    One that is `paired` shares its energy with others. Noise is `amplified` by a force that is not reciprocal.
+    """
     position = (
         start if found["equilibrium"] is None else np.where(np.isnan(found["equilibrium"]), start, found["equilibrium"])
     )
     vectors = {key: found[key] for key in _VECTORS if found[key] is not None} | {"position": position}
     if found["stable"] is not None:
         vectors["heating"] = sum((source["power"] for source in found["heating"].values()), np.zeros(3))
+        if paired and "t_secular" in vectors:  # A neighbour that cools it damps it.
+            shared = vectors["heating"] / (si.BOLTZMANN * vectors["t_secular"])
+            is_cooled = np.isfinite(shared) & (shared > _NOTICED * vectors["damping"])
+            vectors["damping"] = np.where(is_cooled, shared, vectors["damping"])
         coloured = any(path.startswith("dynamics.") for path in found["heating"])
         if (coloured or amplified or (found["least_damping"] or 0) > 0) and "t_secular" in vectors:
             # In a driven trap, coloured noise may heat the micromotion more or less than white noise would. A swirl

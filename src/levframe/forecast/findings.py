@@ -99,9 +99,9 @@ class Findings:
             self._judge()
 
     def _forecast(self, index: int) -> Forecast:
-        amplified = is_one_way(self.point.schedule)
+        paired, amplified = self.field.paired, is_one_way(self.point.schedule)
         return attrs.evolve(
-            forecast_of(self.particles[index], self._positions[index], self._duration, amplified),
+            forecast_of(self.particles[index], self._positions[index], self._duration, paired, amplified),
             run_duration=self.point.scenario.run.duration,
             others=functools.partial(self._others, index),
             **self._unprinted.get(index, {}),
