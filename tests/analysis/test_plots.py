@@ -220,3 +220,11 @@ def test_computing_needs_no_matplotlib_and_drawing_no_pyplot():
         assert "matplotlib.pyplot" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_short_run_in_vacuum_is_drawn_though_its_tones_mask_whole_bands(tweezer):
+    changes = {"run.seed": 19, "run.duration": "1 ms", "run.replicas": 2, "gas.pressure": "1e-6 mbar"}
+    (axes,) = (
+        each for each in analysis.plot_overview(run(changes, tweezer)).axes if each.get_title("left") == "Spectrum"
+    )
+    assert len(axes.get_legend_handles_labels()[1]) == 3

@@ -107,7 +107,7 @@ class Search:
             if spike := data.periodogram.spike(shape.omegas[close], np.where(unknown, np.nan, fit.curve[close])):
                 centre = shape.place(spike[0])
                 tone = tone_at(centre, spike[1] * math.tau / step, fit.curve[round(centre)], data)
-                return fit_lines(data.masking([tone]), fit.model, fit.bands)
+                return _if_enough_is_left(data.masking([tone]), fit.model, fit.bands)
         return None
 
     def _pruned(self, fit: Fit) -> Fit | None:
@@ -129,7 +129,7 @@ class Search:
             if line.gamma < step and fit.errors(index)[1] > 0.5 and not asked:
                 level = (fit.curve - fit.parts[index])[round(centre)]
                 data = fit.data.masking([tone_at(centre, line.variance * math.tau / step, level, fit.data)])
-                return fit_lines(data, rest, self.bands(data, rest.lines))
+                return _if_enough_is_left(data, rest, self.bands(data, rest.lines))
         return None
 
     def _with_far_peaks(self, fit: Fit) -> Fit | None:
@@ -271,3 +271,8 @@ def shows_inertia(fit: Fit, index: int) -> bool:
     # Such a line has more power at the highest frequencies, which the floor would have to give back.
     model = attrs.evolve(fit.model, lines=tuple(lines), floor=np.maximum(fit.model.floor, 0))
     return fit_lines(fit.data, model, fit.bands, held=index).deviance - fit.deviance > 25
+
+
+def _if_enough_is_left(data: Data, model: Model, bands: Bands) -> Fit | None:
+    """The skirts of a strong tone may mask every bin of the bands."""
+    return fit_lines(data, model, bands) if any(data.usable[low:high].any() for low, high in bands) else None
