@@ -281,6 +281,7 @@ class Joint:
             frequencies = np.where(abs(shifted) > _OVERDAMPED * frequencies, shifted, frequencies)
             fastest = self._joined.solutions[0].real.max(axis=1, keepdims=True)
             self.growth = system.gathered(np.where(self._joined.tied, fastest, -np.inf))
+            system = _decaying_as(self._joined, system)
         modes = attrs.evolve(bare, frequencies=abs(frequencies), floquet=Floquet(system))
         for slot in coupling.slots:
             diffusion = noise.equivalent_diffusion(coupling, self._system, slot)
@@ -356,6 +357,17 @@ def _with_damping(system: System, modes: Modes, rates: np.ndarray) -> System:
     added = whole[system.blocks[:, :, None], system.blocks[:, None]] * root[:, None] / root[..., None]
     coefficients = system.friction.coefficients.copy()
     coefficients[0] += added
+    return attrs.evolve(system, friction=Series(system.friction.harmonics, coefficients))
+
+
+def _decaying_as(joined: JointSystem, system: System) -> System:
+    """A friction on each mode cannot stand for the coupling if the modes are not at right angles. Where that would
+    leave a growth which the whole does not have, the coordinates get the friction that it lacks."""
+    floquet, whole = Floquet(system), joined.solutions[0].real.max(axis=1)
+    own = floquet.exponents.real.max(axis=1, where=joined.tied_solutions(floquet), initial=-np.inf)
+    lacking = np.where((own > 0) & (whole < 0) & system.has_curl, 2 * (own - whole), 0.0)
+    coefficients = system.friction.coefficients.copy()
+    coefficients[0] += (lacking[:, None] * joined.tied)[..., None] * np.eye(joined.tied.shape[1])
     return attrs.evolve(system, friction=Series(system.friction.harmonics, coefficients))
 
 
