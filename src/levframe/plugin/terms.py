@@ -245,6 +245,37 @@ class Feedback(Term):
         """
         return None
 
+    @attrs.frozen(kw_only=True, eq=False)
+    class StateSpace:
+        """A linear loop in continuous time. It reads u, the position along `axis` plus noise, and pushes along it.
+
+        Its states follow dz/dt = matrix · z + input · u, and it asks for the force output · z + direct · u, in N.
+        """
+
+        axis: Vector
+        matrix: Any
+        input: Any
+        output: Any
+        direct: float = 0.0
+        noise: float = 0.0
+        """The white noise of the reading, in m²/Hz and one-sided."""
+        signal: str | None = None
+        """Which of `signals` is the reading, if any is."""
+        force_signal: str | None = None
+        """Which of them is the force that it asks for, if any is."""
+        max_force: float = math.inf
+        """Where the real loop clips."""
+        sample_rate: float | None = None
+        """In Hz, if the real loop holds each reading until the next."""
+
+    def state_space(self, setting: Setting) -> Iterable[StateSpace] | None:
+        """What `respond` does to small motion before any `latency`, if it is linear: one item for each detector.
+
+        The `linear` integrator needs it. The states start settled on the first position, and keep their number and
+        their meaning through a protocol.
+        """
+        return None
+
     def mode_doubts(self, setting: Setting, frequencies: tuple[float, ...]) -> Iterable[str]:
         """Warnings of where `equivalent` fails, given the frequencies (Hz) of the normal modes that it acts on."""
         return usual_keys.mode_doubts(self, setting, frequencies)

@@ -10,6 +10,7 @@ import numpy as np
 
 from levframe.engine.cautions import VOID
 from levframe.engine.linearise import ForceField, Joint, Orbit, TooLarge, normal_modes
+from levframe.engine.linearise.answers import answers_for_itself, frequency_responses
 from levframe.engine.linearise.depth import anharmonicity
 from levframe.engine.linearise.noise import shaken
 from levframe.engine.linearise.orbit import orbit_from, refine
@@ -20,7 +21,7 @@ from levframe.engine.schedule import Slot
 from levframe.engine.schedule.setup import Use
 from levframe.forecast import Findings, loops
 from levframe.forecast.settling import axes_text
-from levframe.plugin import Caution, Feedback, InputError
+from levframe.plugin import Caution
 
 from ..amounts import amount
 from ..prediction import BROADENING
@@ -99,9 +100,9 @@ class SmallMotion:
     def _add_loop(self, slot: Slot) -> None:
         use, field, dt = self._found.setup.uses[slot.key], self._field, self._found.dt
         names = [self._found.kinds[kind] for kind in field.probe.kinds]
-        if not _answers_for_itself(slot.model):
+        if not answers_for_itself(slot.model, "frequency_response"):
             return
-        responses = {name: _responses(use, name, dt, np.ones(1)) for name in use.settings}
+        responses = {name: frequency_responses(use, name, dt, np.ones(1)) for name in use.settings}
         if None in responses.values():
             return
         self.exact.add(slot.path)
@@ -300,31 +301,7 @@ class SmallMotion:
         return max(shares) * (max(shares) > _ROUNDING)
 
 
-def _answers_for_itself(model: type) -> bool:
-    """A subclass that has replaced `respond` does not have the response that it inherits."""
-    return "frequency_response" in next(
-        vars(kind) for kind in model.__mro__ if {"frequency_response", "respond"} & vars(kind).keys()
-    )
-
-
-def _responses(use: Use, name: str, dt: float, frequency: np.ndarray) -> list[Feedback.Response] | None:
-    answer = use.ask("frequency_response", name, (frequency,), dt=dt)[name]
-    if answer is None:
-        return None
-    found = [answer] if isinstance(answer, Feedback.Response) else answer
-    if not isinstance(found, list | tuple) or not all(isinstance(each, Feedback.Response) for each in found):
-        raise InputError(use.path, "its `frequency_response` must yield a `Feedback.Response` for each detector")
-    for each in found:
-        if np.shape(each.gain) not in ((), frequency.shape) or not np.isfinite(each.gain).all():
-            raise InputError(use.path, "its `frequency_response` must give a finite gain at each frequency, from zero")
-        if np.shape(each.axis) != (3,) or not math.isclose(math.hypot(*each.axis), 1, rel_tol=1e-6):
-            raise InputError(use.path, "the axis of its `frequency_response` must be a unit vector")
-        if not 0 <= each.noise < math.inf:
-            raise InputError(use.path, "the noise of its `frequency_response` must be zero or more")
-    return list(found)
-
-
 def _gain(use: Use, name: str, dt: float, number: int, mass: float, frequency: np.ndarray) -> np.ndarray:
-    response = (_responses(use, name, dt, frequency) or [])[number]
+    response = (frequency_responses(use, name, dt, frequency) or [])[number]
     latency = use.ask("latency", name, dt=dt)[name]
     return response.gain / mass * np.exp(-1j * math.tau * frequency * latency)

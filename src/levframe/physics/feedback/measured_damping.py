@@ -106,6 +106,27 @@ class MeasuredDamping(Detector):
             sample_rate=self.sample_rate if is_held else None,
         )
 
+    def state_space(self, setting: Setting) -> Iterator[Feedback.StateSpace]:
+        """`respond` with a continuous detector. The states are its `band`, `low` and `velocity`."""
+        omega, loss = self.omega, self.width / self.frequency
+        smoothing = ROLL_OFF * math.tau * (self.frequency + self.width)
+        mix = 1j * omega * loss * (1 + 1j * omega / smoothing)
+        # Each of these is a row over the states and then the reading.
+        band, _, velocity, _ = np.eye(4)
+        high = np.array([-loss, -1.0, 0.0, 1.0])
+        rates = np.array([omega * high, omega * band, smoothing * (mix.real * band + mix.imag * high - velocity)])
+        yield self.StateSpace(
+            axis=self.axis,
+            matrix=rates[:, :3],
+            input=rates[:, 3],
+            output=-setting.particle.mass * self.rate * velocity[:3],
+            noise=self.imprecision**2,
+            signal="signal",
+            force_signal="force",
+            max_force=math.inf if self.max_force is None else self.max_force,
+            sample_rate=self.sample_rate,
+        )
+
     def warnings(self, setting: Setting) -> Iterator[str]:
         yield from super().warnings(setting)
         if self.rate and math.cos(self.omega * self.delay) < -1e-9:

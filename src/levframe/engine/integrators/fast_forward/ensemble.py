@@ -1,6 +1,7 @@
 """Systems that jump from sample to sample with the exact Gaussian propagator of their linearised motion."""
 
 import bisect
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,6 +18,7 @@ from levframe.engine.stepping.buffer import Buffer
 from levframe.engine.stepping.start import starting_state, starting_variables, system_keys
 from levframe.plugin import si
 
+from .loop_memory import LoopMemory
 from .observation import Observation, Rows
 from .propagator import SampleStep
 from .solution import Solution, solution_of
@@ -24,6 +26,8 @@ from .solution import Solution, solution_of
 NONLINEAR = 0.1  # The share of the force that may be left out without a warning.
 DIMMED, RIPPLE = 0.1, 0.002
 _MEMORY = 32  # Samples over which that share is averaged.
+_FOLLOWED = 64  # Replicas whose start tells whether a loop clips.
+_SCATTER = np.uint64(0x5CA77E2)  # Sets the streams of the meters apart from those of the motion.
 _BATCH = 1e6  # Numbers in the largest array of a batch of samples.
 _WORK = [f"{part}_{axis}" for axis in "xyz" for part in ("neglected", "linear")]
 _ROWS = [
@@ -84,6 +88,7 @@ class LinearEnsemble:
         position, velocity, t_int, drive_share = starting_state(plan, self.systems, drawn)
         first = starting_variables(plan, self.systems)
         self._rows = _ROWS + [row for slot in self.group.layout.schedule.dynamics for row in slot.variable_rows]
+        self._loops = LoopMemory(self.group.layout.schedule, first, t_int.shape)
         self._state = np.zeros((*t_int.shape, len(self._rows)))
         for name in self._rows[len(_ROWS) :]:
             self._row(name)[:] = first[name]
@@ -93,6 +98,8 @@ class LinearEnsemble:
         for solution, chosen in self._parts:
             mass = solution.point.probe(self.group.timeline[0].values[solution.member]).row("mass")
             self._state[chosen, :, _T_KIN] = mass[:, None] * velocity[chosen] ** 2 / si.BOLTZMANN
+            if solution.wiring:
+                self._loops.settle(solution.wiring, chosen, position[chosen])
         self._row("t_com")[:] = self._state[..., _T_KIN].mean(axis=-1) * drive_share
 
     def _row(self, name: str) -> np.ndarray:
@@ -110,11 +117,13 @@ class LinearEnsemble:
         with one_thread(), np.errstate(all="ignore"):
             for solution, chosen in self._parts:
                 if self._fresh:
-                    self._observe(solution, chosen, range(1), self._state[None, chosen], buffer)
+                    self._observe(
+                        solution, chosen, range(1), self._state[None, chosen], self._loops.first(chosen), buffer
+                    )
                 for batch in self._batches(
                     samples, chosen.size * solution.blocks.size * (solution.blocks.shape[1] + solution.extra) * 10
                 ):
-                    self._observe(solution, chosen, batch, self._move(solution, chosen, batch), buffer)
+                    self._observe(solution, chosen, batch, *self._move(solution, chosen, batch), buffer)
         self.step, self._fresh = max(stop, self.step), False
 
     def _piece(self, sample: int) -> int:
@@ -128,59 +137,82 @@ class LinearEnsemble:
             yield batch
             samples = samples[len(batch) :]
 
-    def _move(self, solution: Solution, chosen: np.ndarray, samples: range) -> np.ndarray:
-        """The rows at each of the next samples, with the motion, its temperatures and the neglected work made new."""
-        blocks, sample_steps, rows = solution.blocks, solution.sample_steps(samples), self._state[chosen]
-        motion, size = 2 * blocks.shape[1], 2 * blocks.shape[1] + solution.extra
-        state = np.empty((chosen.size, len(blocks), size))
+    def _in_blocks(self, solution: Solution, chosen: np.ndarray) -> np.ndarray:
+        """The present state, of shape (system, block, state)."""
+        blocks, rows, motion = solution.blocks, self._state[chosen], 2 * solution.blocks.shape[1]
+        state = np.zeros((chosen.size, len(blocks), solution.size))
         state[..., :motion] = as_state(rows[..., _POSITION], rows[..., _VELOCITY], blocks)
-        state[..., motion:] = self._values(solution, rows)[:, None]
+        state[..., motion : motion + solution.entries] = self._values(solution, rows)[:, None]
+        if solution.wiring:
+            self._loops.recall(solution.wiring, chosen, state)
+        return state
+
+    def _move(self, solution: Solution, chosen: np.ndarray, samples: range) -> tuple[np.ndarray, Rows]:
+        """The rows at each of the next samples, with the motion, its temperatures and the neglected work made new.
+
+        The loops' signals come with them.
+        """
+        blocks, sample_steps, rows = solution.blocks, solution.sample_steps(samples), self._state[chosen]
+        motion, size, resting = 2 * blocks.shape[1], solution.size, solution.resting
+        state, signals = self._in_blocks(solution, chosen), Rows()
         given = np.ones((len(samples), *state.shape[:-1], 1, 2 * size + 1))
         draws = normals(self._keys[chosen], samples)
         given[..., 0, size + 1 : size + 1 + motion] = as_state(draws[0], draws[1], blocks)
         given[..., 0, size + 1 + motion :] = _more_normals(self._keys[chosen], samples, len(blocks), solution.extra)
-        # The entries are counted from the values about which they are linearised.
-        resting = np.r_[np.zeros(motion), solution.coupling.values if solution.coupling else []]
         states = np.empty((len(samples), *state.shape))
         for sample_step, inputs, after in zip(sample_steps, given, states, strict=True):
             inputs[..., 0, :size] = state - (sample_step.departure + resting)
             state = np.add((inputs @ sample_step.step)[..., 0, :], sample_step.arrival + resting, out=after)
+        if solution.wiring:
+            self._loops.keep(solution.wiring, chosen, state)
+            signals = self._loops.signals(solution.wiring, states, self.group.every * self.group.dt)
         found = np.repeat(rows[None], len(samples), axis=0)
         found[..., _POSITION], found[..., _VELOCITY] = from_state(states[..., :motion], blocks)
         variables, at_rest = Rows(), Rows()
         if solution.coupling:
-            variables = solution.coupling.rows(states[:, :, solution.owners, motion + np.arange(solution.extra)])
+            variables = solution.coupling.rows(states[:, :, solution.owners, motion + np.arange(solution.entries)])
             at_rest = solution.coupling.rows(solution.coupling.values)
         for name in self._rows[len(_ROWS) :]:
             found[..., self._rows.index(name)] = variables[name]
         t_int = np.array([solution.t_int(sample * self.group.every) for sample in samples])[:, None]
         found[..., _ROWS.index("t_int")] = t_int
         if solution.metered:
-            self._meter(found, sample_steps, given, blocks)
+            chance = normals(mix(self._keys[chosen] ^ _SCATTER), samples) if solution.scatters else None
+            self._meter(found, sample_steps, given, chance, blocks)
         orbit = from_state(np.array([each.arrival[:, :motion] for each in sample_steps]), blocks)[0][:, None]
         work = self._observation(solution, samples).work(found[..., _POSITION], orbit, t_int, variables, at_rest)
         found[..., _WORKS] = _filtered(rows[..., _WORKS], np.full(len(samples), 1 - 1 / _MEMORY), np.nan_to_num(work))
-        return found
+        return found, signals
 
     def _values(self, solution: Solution, rows: np.ndarray) -> np.ndarray:
         """Those of the coupling's entries, along a last axis."""
-        found = np.zeros((*rows.shape[:-2], solution.extra))
+        found = np.zeros((*rows.shape[:-2], solution.entries))
         for index, entry in enumerate(solution.coupling.entries if solution.coupling else ()):
             found[..., index] = rows[..., entry.particle or 0, self._rows.index(entry.row)]
         return found
 
-    def _meter(self, found: np.ndarray, sample_steps: list[SampleStep], given: np.ndarray, blocks: np.ndarray) -> None:
+    def _meter(
+        self, found: np.ndarray, sample_steps: list[SampleStep], given: np.ndarray, chance: Any, blocks: np.ndarray
+    ) -> None:
+        """`chance` has a normal number for each coordinate's part in `t_kin` and in `t_com`, if they scatter."""
         alike: dict[int, list[int]] = {}
         for index, sample_step in enumerate(sample_steps):
             alike.setdefault(id(sample_step), []).append(index)
         readings = np.empty((*given.shape[:3], 2 * blocks.shape[1]))
         for indices in alike.values():
-            inputs, forms = given[indices], sample_steps[indices[0]].forms
+            sample_step = sample_steps[indices[0]]
+            inputs, forms = given[indices], sample_step.forms
             halves = (forms.reshape(len(forms), -1, forms.shape[-1]) @ inputs.swapaxes(-1, -2)).reshape(
                 *inputs.shape[:3], *forms.shape[1:3]
             )
-            readings[indices] = (halves @ inputs.swapaxes(-1, -2))[..., 0]
-        kinetic, smoothed = from_state(np.maximum(readings, 0.0), blocks)
+            moments = np.maximum((halves @ inputs.swapaxes(-1, -2))[..., 0], 0.0)
+            if sample_step.mixing is not None:
+                draws = as_state(chance[0, indices], chance[1, indices], blocks)
+                mixed = draws.reshape(*draws.shape[:-1], 2, -1) @ sample_step.mixing.swapaxes(-1, -2)
+                means, variances = np.split(moments, 2, axis=-1)
+                moments = _lognormal(means, variances, mixed.reshape(draws.shape))
+            readings[indices] = moments
+        kinetic, smoothed = from_state(readings, blocks)
         found[..., _T_KIN] = kinetic / (self.group.every * self.group.dt)
         kept = from_state(np.array([sample_step.kept for sample_step in sample_steps]), blocks)[1][..., 0]
         column, added = _ROWS.index("t_com"), smoothed[..., 0] + smoothed[..., 1] + smoothed[..., 2]
@@ -191,7 +223,7 @@ class LinearEnsemble:
         return Observation(solution.point, solution.member, piece, steps, self.group.dt)
 
     def _observe(
-        self, solution: Solution, chosen: np.ndarray, samples: range, rows: np.ndarray, buffer: Buffer
+        self, solution: Solution, chosen: np.ndarray, samples: range, rows: np.ndarray, signals: Rows, buffer: Buffer
     ) -> None:
         """Record the rows of some samples, and keep the last."""
         named, observation = (
@@ -200,7 +232,7 @@ class LinearEnsemble:
         )
         own = solution.coupling.rows(self._values(solution, rows)) if solution.coupling else {}
         values = {"position": rows[..., _POSITION], "velocity": rows[..., _VELOCITY], "t_kin": rows[..., _T_KIN]}
-        values |= named | observation.variables(values["position"], values["velocity"], named["t_int"], own)
+        values |= named | signals | observation.variables(values["position"], values["velocity"], named["t_int"], own)
         times = (observation.steps * self.group.dt)[:, None, None]
         broken = ~np.isfinite(rows[..., _columns("x", "t_int")]).all(axis=-1)
         for name, happened in (("escape_time", ~values["held"]), ("failure_time", broken)):
@@ -234,19 +266,38 @@ class LinearEnsemble:
     def warnings(self) -> list[str]:
         """How the run so far has left the linear range."""
         departure = np.maximum(self._row("departure"), _departure(self._state))
-        return condensed(
-            message for solution, chosen in self._parts for message in _warnings(solution, departure[chosen])
-        )
+        found: list[str] = []
+        for solution, chosen in self._parts:
+            found += (*_warnings(solution, departure[chosen]), *solution.warnings)
+            found += solution.clipping_warnings(functools.partial(self._starts, solution, chosen[0]))
+        return condensed(found)
+
+    def _starts(self, solution: Solution, member: int) -> np.ndarray:
+        """Those of the first replicas of a member's point, whichever of them this ensemble holds."""
+        replicas = self.plan.replicas
+        some = np.arange(min(replicas, _FOLLOWED))
+        return LinearEnsemble(self.plan, self.systems[member] // replicas * replicas + some)._in_blocks(solution, some)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        """With the plan and `step`, all that there is to know. Each array has the shape (system, particle)."""
-        return dict(zip(self._rows, np.moveaxis(self._state, -1, 0).copy(), strict=True))
+        """With the plan and `step`, all that there is to know. Each array begins with (system, particle)."""
+        rows = dict(zip(self._rows, np.moveaxis(self._state, -1, 0).copy(), strict=True))
+        return rows | {name: states.copy() for name, states in self._loops.states.items()}
 
     def restore(self, snapshot: Mapping[str, np.ndarray], step: int) -> None:
         """Take up a snapshot that was made at `step`, after an `advance`."""
         self.step, self._fresh = step, False
         for name in snapshot.keys() & set(self._rows):
             self._row(name)[:] = snapshot[name]
+        for name in snapshot.keys() & self._loops.states.keys():
+            self._loops.states[name][:] = snapshot[name]
+
+
+def _lognormal(mean: np.ndarray, variance: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """It is positive, and has the skewness of a mode's mean energy over many damping times."""
+    relative = np.divide(np.sqrt(variance), mean, out=np.zeros_like(mean), where=mean > 0)
+    # No sum of squares of normal numbers has a relative variance above 2: any more is rounding.
+    spread = np.log1p(np.minimum(relative**2, 2.0))
+    return mean * np.exp(np.sqrt(spread) * normal - spread / 2)
 
 
 def _filtered(start: np.ndarray, kept: np.ndarray, added: np.ndarray) -> np.ndarray:

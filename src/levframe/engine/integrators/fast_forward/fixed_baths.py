@@ -13,11 +13,13 @@ from levframe.engine.linearise.coupling import Coupling
 from levframe.engine.linearise.floquet import MOST_STEPS
 from levframe.engine.linearise.joint import JointSystem
 from levframe.engine.linearise.magnus import LONGEST_STEP, with_noise
-from levframe.engine.linearise.series import Series
+from levframe.engine.linearise.series import Series, phases
 from levframe.engine.linearise.system import STEPS_PER_DRIVE, System, as_state, significant
 from levframe.engine.plan.stage import refusal
 from levframe.plugin import si
 
+from .circuit import Circuit
+from .doubling import by_doubling
 from .fixed_forces import FixedForces
 from .propagator import Meters, Propagator, integrate
 
@@ -25,6 +27,8 @@ DAMPING_TOLERANCE, TEMPERATURE_TOLERANCE = 0.04, 0.01  # Relative changes within
 _SHORTEST = 1e-4  # Of the time that is cut up: a ramp to zero has no end of relative change.
 _BATCH = 2e5  # Numbers in one array of steps.
 _LARGEST_TABLE = 2e6
+LARGEST_DOUBLED = 1.2e7  # Numbers in the meters' forms at all the phases.
+_UNSCATTERED = 0.15  # The longest time, in damping times, whose own scatter is left out: under 1 % of the variance.
 Remember = Callable[[Any, Callable[[], Propagator]], Propagator]
 
 
@@ -38,7 +42,12 @@ class FixedBaths:
     baths: np.ndarray
     smoothing: np.ndarray | None
     """None if neither `t_kin` nor `t_com` is recorded."""
+    scatter: bool = False
+    """Whether they scatter about their expectations."""
     coupling: Coupling | None = None
+    circuit: Circuit | None = None
+    tabled: bool = True
+    """False if it is asked for few times, and none of the same length."""
     _tables: dict[Fraction, list[Series] | None] = attrs.field(factory=dict, init=False)
 
     @functools.cached_property
@@ -58,17 +67,20 @@ class FixedBaths:
         return significant(self.forces.push + as_state(0 * drag, drag, self._system.blocks))
 
     @property
-    def meter_count(self) -> int:
-        return self._meters.gain.shape[1]
+    def size(self) -> int:
+        """Of a block's state."""
+        if self.circuit:
+            return self.circuit.wiring.size
+        return 2 * self._system.blocks.shape[1] + (self._joined.extra if self._joined else 0)
 
     @functools.cached_property
-    def _meters(self) -> Meters:
+    def meters(self) -> Meters:
         """For each coordinate, the integral of m v²/k, and then its share of `t_com`."""
         blocks, origin = self._system.blocks, self.forces.middle.origin
-        size, extra = blocks.shape[1], self._joined.extra if self._joined else 0
+        size = blocks.shape[1]
 
         def rows(turns: np.ndarray) -> np.ndarray:
-            found = np.zeros((*turns.shape, *blocks.shape, 2 * size + extra + 1))
+            found = np.zeros((*turns.shape, *blocks.shape, self.size + 1))
             found[..., size : 2 * size], found[..., -1] = np.eye(size), origin(turns)[..., size:]
             return np.concatenate([found, found], axis=-2)
 
@@ -76,32 +88,62 @@ class FixedBaths:
             return Meters(rows, np.zeros((len(blocks), 0)), np.zeros((len(blocks), 0)))
         rate = np.maximum(self.smoothing, 2 * self.baths[0].mean(axis=(0, 2)))[blocks // 3]
         gain = self._system.mass / si.BOLTZMANN
-        return Meters(rows, np.c_[gain, gain * rate / 3], np.c_[0 * rate, rate])
+        return Meters(rows, np.c_[gain, gain * rate / 3], np.c_[0 * rate, rate], self.scatter)
 
     def _generator(self, turns: np.ndarray) -> np.ndarray:
         system = self._joined or self._system
         drift, motion = system.drift(turns), slice(2 * self._system.blocks.shape[1])
-        size = drift.shape[-1]
+        size, own = self.size, slice(drift.shape[-1])
         matrix, noise = np.zeros((*drift.shape[:-2], size + 1, size + 1)), np.zeros((*drift.shape[:-2], size + 1))
-        matrix[..., :-1, :-1], noise[..., :-1] = drift, system.noise(turns)
+        matrix[..., own, own], noise[..., own] = drift, system.noise(turns)
         matrix[..., motion, -1] = self._push(turns)
         if self.forces.strain:
             matrix[..., motion, motion] += self.forces.strain(turns)
         if self._joined:
-            matrix[..., :-1, -1] += self._joined.push(turns)
-        return with_noise(matrix, noise)
+            matrix[..., own, -1] += self._joined.push(turns)
+        if not self.circuit:
+            return with_noise(matrix, noise)
+        matrix[..., :-1, :-1] += self.circuit.drift
+        matrix[..., :-1, -1] += self.circuit.push(turns)
+        both = with_noise(matrix, noise)
+        both[..., :size, size + 1 : -1] += self.circuit.diffusion
+        return both
+
+    @functools.cached_property
+    def _exponents(self) -> np.ndarray:
+        """Those that the equation would have if it were frozen, at a few phases."""
+        return np.linalg.eigvals(self._generator(phases(4))[..., : self.size, : self.size])
+
+    @functools.cached_property
+    def _relaxation(self) -> float:
+        """The fastest rate at which it forgets, as far as the scatter of the meters needs that."""
+        if not self.meters.scatter:
+            return 0.0
+        friction = abs(self._system.friction.coefficients).sum(axis=(0, -1)).max()
+        return float(max(friction, -self._exponents.real.min()) if self._joined or self.circuit else friction)
+
+    def growth(self) -> float:
+        """The fastest of an amplitude, in 1/s, with the variables and the loops."""
+        frequency = self._system.frequency
+        if not frequency:
+            return float(self._exponents.real.max())
+        period = attrs.evolve(self, smoothing=None)._direct(0.0, 1.0, 1 / frequency).matrix[:, :-1, :-1]
+        multipliers = np.linalg.eigvals(np.clip(np.nan_to_num(period, nan=1e100), -1e100, 1e100))
+        return math.log(max(abs(multipliers).max(), 1e-300)) * frequency
 
     @functools.cached_property
     def _rate(self) -> float:
         """Steps in a second."""
         system, forces = self._system, self.forces
-        rate = max(system.rate.max(), self._meters.rate.max(initial=0.0) / 2)
+        rate = max(system.rate.max(), self.meters.rate.max(initial=0.0) / 2)
         if len(forces.frames) > 1:
             rate = max(rate, 1 / ((forces.stop - forces.start) * forces.stage.dt))
         if self._joined:
             rate = max(rate, self._joined.rate)
             if system.frequency and rate > MOST_STEPS * LONGEST_STEP * system.frequency:
                 raise refusal("dynamics", f"a variable changes {rate / system.frequency:.2g} times in a drive's period")
+        if self.circuit:
+            rate = max(rate, self.circuit.rate, 2 * abs(self._exponents).max())
         if not system.frequency:
             return rate / LONGEST_STEP
         fastest = max(forces.stage.cycle.counts)
@@ -109,21 +151,35 @@ class FixedBaths:
 
     def _direct(self, phase: float, turns: float, seconds: float) -> Propagator:
         steps, blocks = max(math.ceil(seconds * self._rate * (1 - 1e-9)), 1), self._system.blocks
-        parts = min(math.ceil(steps * len(blocks) * (4 * blocks.shape[1] + 2) ** 2 / _BATCH), steps)
+        parts = max(math.ceil(seconds * self._relaxation / _UNSCATTERED * (1 - 1e-9)), 1)
+        is_stiff = self.circuit or (self._joined and self._joined.coupling.acts_back) or parts > 4
+        if turns and is_stiff and self.doubled_numbers <= LARGEST_DOUBLED:
+            return by_doubling(self._generator, self.meters, phase, turns, seconds, max(steps, parts), self._phases)
+        parts = max(min(math.ceil(steps * len(blocks) * (2 * self.size + 2) ** 2 / _BATCH), steps), parts)
         turns, seconds, steps = turns / parts, seconds / parts, math.ceil(steps / parts)
         pieces = (
-            integrate(self._generator, self._meters, phase + n * turns, turns, seconds, steps) for n in range(parts)
+            integrate(self._generator, self.meters, phase + n * turns, turns, seconds, steps) for n in range(parts)
         )
         return functools.reduce(Propagator.then, pieces)
+
+    @property
+    def _phases(self) -> int:
+        """So many resolve the orbit, and with it the equation."""
+        return len(self.forces.middle.orbit.position)
+
+    @property
+    def doubled_numbers(self) -> int:
+        """The size of the largest array that `by_doubling` needs."""
+        return self._phases * max(self.meters.gain.size, len(self._system.blocks)) * (2 * self.size + 2) ** 2
 
     def propagator(self, start: float, stop: float, remember: Remember) -> Propagator:
         """Between two steps. `remember(key, make)` keeps the pieces, which the next sample is likely to need again."""
         seconds, per_step = (stop - start) * self.forces.stage.dt, self.forces.turns_per_step
         if not per_step:
-            count = 2 ** math.ceil(math.log2(max(seconds * self._rate, 1)))
+            count = 2 ** math.ceil(math.log2(max(seconds * max(self._rate, self._relaxation / _UNSCATTERED), 1)))
             return remember((self, seconds), lambda: self._direct(0.0, 0.0, seconds / count).repeated(count))
         phase, turns = self.forces.phase(start), per_step * (Fraction(stop) - Fraction(start))
-        many = min(turns.denominator, (self.stop - self.start) / (stop - start)) > 3 * self._nodes
+        many = self.tabled and min(turns.denominator, (self.stop - self.start) / (stop - start)) > 3 * self._nodes
         table = self._table(turns, remember) if many and self.start < start and stop < self.stop else None
         if table:
             return Propagator(*(part(float(phase)) for part in table))
@@ -165,24 +221,32 @@ def _converged(series: Series, highest: int) -> bool:
     return bool((size[series.harmonics > highest - 2] <= 1e-8 * size.max(axis=0)).all())
 
 
+def relative_change(a: np.ndarray, b: np.ndarray) -> float:
+    return float((abs(a - b) / np.maximum(np.maximum(abs(a), abs(b)), 1e-300)).max())
+
+
 def _coarseness(before: np.ndarray, after: np.ndarray) -> float:
     (damping, noise), (other_damping, other_noise) = before.mean(axis=1), after.mean(axis=1)
-
-    def change(a: np.ndarray, b: np.ndarray) -> float:
-        return float((abs(a - b) / np.maximum(np.maximum(abs(a), abs(b)), 1e-300)).max())
-
     undamped = (damping == 0) & (other_damping == 0)
-    temperature = change(noise * (other_damping + undamped), other_noise * (damping + undamped))
-    return max(change(damping, other_damping) / DAMPING_TOLERANCE, temperature / TEMPERATURE_TOLERANCE)
+    temperature = relative_change(noise * (other_damping + undamped), other_noise * (damping + undamped))
+    return max(relative_change(damping, other_damping) / DAMPING_TOLERANCE, temperature / TEMPERATURE_TOLERANCE)
 
 
-def cut(baths: Callable[[float], np.ndarray], start: float, stop: float) -> Iterator[tuple[float, float, np.ndarray]]:
-    """Pieces of time over which damping and noise hardly change, with their means."""
+def cut(
+    baths: Callable[[float], np.ndarray],
+    start: float,
+    stop: float,
+    judge: Callable[[np.ndarray, np.ndarray], float] = _coarseness,
+) -> Iterator[tuple[float, float, np.ndarray]]:
+    """Pieces of time over which damping and noise hardly change, with their means.
+
+    `judge` says how many times too much two values differ.
+    """
     size, shortest, first = stop - start, _SHORTEST * (stop - start), baths(start)
     while start < stop:
         end = stop if start + size + shortest / 2 >= stop else start + size
         middle, last = baths((start + end) / 2), baths(end)
-        coarseness = max(_coarseness(first, last), _coarseness(first, middle))
+        coarseness = max(judge(first, last), judge(first, middle))
         if not coarseness > 1 or size <= shortest:
             yield start, end, (first + 4 * middle + last) / 6
             start, first = end, last

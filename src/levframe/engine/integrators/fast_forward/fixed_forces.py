@@ -7,7 +7,7 @@ Only that equation is frozen, which harms neither a slow ramp nor a fast one.
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -33,7 +33,7 @@ class Recoupled(Exception):
         self.blocks = blocks
 
 
-@attrs.frozen(slots=False)
+@attrs.frozen(slots=False, eq=False)
 class FixedForces:
     """`frames` are at its start, middle and end; or there is one, where the forces do not change."""
 
@@ -120,8 +120,11 @@ class FixedForces:
         first, _, last = self._squeezes(phases(self.middle.orbit.field.phases(16)))
         return Series.through((first - last) / ((self.stop - self.start) * self.stage.dt))
 
-    def coarseness(self, fastest: float) -> float:
-        """How many times too long it is. `fastest` is the largest speed of micromotion in the ramp."""
+    def coarseness(self, fastest: float, fineness: float = 1.0) -> float:
+        """How many times too long it is. `fastest` is the largest speed of micromotion in the ramp.
+
+        The frequencies may change `fineness` times less than usual.
+        """
         first, middle, last = self._motions
         bend = abs(first[0] + last[0] - 2 * middle[0]).max() / (abs(last[0] - first[0]).max() + 1e-10)
         quiver = abs(last[1] - first[1]).max() / max(abs(middle[1]).max(), fastest / 10, 1e-9)
@@ -132,7 +135,7 @@ class FixedForces:
         else:
             before, _, after = (frame.system.stiffness(self.turns) for frame in self.frames)
             squeeze = 0.0 if abs(after - before).max() <= 1e-9 * abs(before).max() else math.inf
-        return max(bend, quiver, squeeze) / TOLERANCE
+        return max(bend, quiver, fineness * squeeze) / TOLERANCE
 
     def resonant(self) -> bool:
         """Whether a mode passes through a parametric resonance, slowly enough to be amplified.
@@ -166,7 +169,7 @@ def _frame(step: float, orbit: Orbit, blocks: np.ndarray | None) -> Frame:
 
 
 def fixed_forces(
-    stage: ProtocolStage, position: np.ndarray, blocks: np.ndarray | None, end: float
+    stage: ProtocolStage, position: np.ndarray, blocks: np.ndarray | None, end: float, fineness: float
 ) -> Iterator[FixedForces]:
     """`position` is where the particles were before the stage, and `end` is the last step of the run."""
     field = stage.field(stage.start)
@@ -178,18 +181,20 @@ def fixed_forces(
         raise refusal(
             "particles", f"at t = {stage.start * stage.dt:g} s they are unstable, and move to another arrangement"
         )
+    if moves:
+        yield from _ramp(stage, first, fineness)
+    else:
+        yield FixedForces(stage, stage.start, stage.stop, (first,), orbit is not None)
+
+
+def check_growth(spans: Iterable[tuple[float, float, float]], end: float, dt: float, cause: str = "") -> None:
+    """Refuse motion that runs away. Each span has its first and last step, and the fastest growth of an amplitude."""
     growth = 0.0
-    for forces in (
-        _ramp(stage, first) if moves else [FixedForces(stage, stage.start, stage.stop, (first,), orbit is not None)]
-    ):
-        rate = forces.middle.floquet.growth.max()
-        growth = max(growth + rate * max(min(forces.stop, end) - forces.start, 0) * stage.dt, 0.0)
+    for start, stop, rate in spans:
+        growth = max(growth + rate * max(min(stop, end) - start, 0) * dt, 0.0)
         if growth > _MOST_GROWTH:
-            problem = (
-                f"from t = {forces.start * stage.dt:g} s the motion grows e-fold in {1 / rate:.3g} s until it escapes"
-            )
+            problem = f"from t = {start * dt:g} s the motion grows e-fold in {1 / rate:.3g} s{cause} until it escapes"
             raise refusal("run.integrator", problem)
-        yield forces
 
 
 def _fixed_until(stage: ProtocolStage, first: Frame, stop: float, drift: Any = 0.0) -> FixedForces | None:
@@ -204,7 +209,7 @@ def _fixed_until(stage: ProtocolStage, first: Frame, stop: float, drift: Any = 0
     return FixedForces(stage, first.step, stop, tuple(frames))
 
 
-def _ramp(stage: ProtocolStage, first: Frame) -> Iterator[FixedForces]:
+def _ramp(stage: ProtocolStage, first: Frame, fineness: float) -> Iterator[FixedForces]:
     """The first part is short and each predicts the next, so that a particle stays in its own well of a lattice."""
     whole, fastest = stage.stop - stage.start, float(abs(first.orbit.velocity).max())
     overview = _fixed_until(stage, first, stage.stop)
@@ -217,7 +222,7 @@ def _ramp(stage: ProtocolStage, first: Frame) -> Iterator[FixedForces]:
     for _ in range(MOST_PARTS):
         stop = stage.stop if first.step + size * 1.01 >= stage.stop else first.step + size
         forces, size = _fixed_until(stage, first, stop, drift), stop - first.step
-        coarseness = forces.coarseness(fastest) if forces else math.inf
+        coarseness = forces.coarseness(fastest, fineness) if forces else math.inf
         if forces and coarseness <= 1:
             if forces.resonant():
                 raise refusal("protocol", f"near t = {stop * stage.dt:.4g} s a ramp crosses a parametric resonance")

@@ -5,12 +5,13 @@ import functools
 import itertools
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from levframe.engine.codegen.layout import signals_of
 from levframe.engine.linearise.blas import one_thread
 from levframe.engine.linearise.coupling import Coupling, groups, links, obstacle
 from levframe.engine.linearise.cycle import readers, undeclared
@@ -18,12 +19,17 @@ from levframe.engine.linearise.system import TooLarge, partition
 from levframe.engine.plan import Plan
 from levframe.engine.plan.stage import protocol_stages, refusal
 from levframe.engine.plan.start import start_of
+from levframe.engine.point import Point
 from levframe.engine.schedule import triple
 from levframe.plugin import InputError
 
-from .fixed_baths import FixedBaths, cut
-from .fixed_forces import FixedForces, Recoupled, fixed_forces
+from .circuit import Wiring
+from .controllers import Controllers, Span, as_baths
+from .fixed_baths import LARGEST_DOUBLED, FixedBaths, cut
+from .fixed_forces import FixedForces, Recoupled, check_growth, fixed_forces
+from .loops import Loop, loops_of
 from .propagator import Propagator, SampleStep
+from .saturation import clipping_warnings
 from .variables import check_additive, couplings
 from .warming import Warming, bath_reader
 
@@ -53,8 +59,7 @@ def check_terms(plan: Plan, index: int) -> None:
     point = plan.points[index]
     if plan.scenario.output.low_pass:
         raise refusal("output.low_pass", "a filter needs the motion between samples")
-    for slot in point.schedule.having("respond"):
-        raise refusal(slot.path, "it is a controller with memory")
+    _check_signals(plan, point, list(loops_of(point, point.setups[0], plan.group_of(index).dt)))
     for slot in (*point.schedule.having("damping"), *point.schedule.having("noise")):
         if not point.is_slow(slot, ("damping", "noise")):
             raise refusal(slot.path, "its damping or noise depends on the motion or the time")
@@ -70,6 +75,17 @@ def check_terms(plan: Plan, index: int) -> None:
         raise refusal(path, "its heat depends on the velocity")
 
 
+def _check_signals(plan: Plan, point: Point, loops: list[Loop]) -> None:
+    known = {loop.output_name(each) for loop in loops for each in (loop.form.signal, loop.form.force_signal) if each}
+    for slot in point.schedule.having("respond"):
+        for name in (each.name for each in signals_of(slot).values()):
+            if name not in known and any(variable.name == name for variable in plan.variables):
+                problem = (
+                    f"the linear integrator cannot record {name}, which is not in the `state_space` of {slot.path}"
+                )
+                raise InputError("output.variables", f"{problem}: list the others")
+
+
 def _affine(matrix: np.ndarray | None, shift: np.ndarray, extra: int) -> np.ndarray:
     """A change of the motion's coordinates, in a state with so many more entries and then a 1."""
     size = shift.shape[1]
@@ -78,6 +94,16 @@ def _affine(matrix: np.ndarray | None, shift: np.ndarray, extra: int) -> np.ndar
     if matrix is not None:
         found[:, :size, :size] = matrix
     return found
+
+
+def _divided(
+    fixed_baths: Iterable[FixedBaths], spans: Sequence[tuple[float, float, Any]], name: str
+) -> Iterator[FixedBaths]:
+    """Cut where the spans begin, each with its span's value for the attribute of this name."""
+    for baths in fixed_baths:
+        for start, stop, value in spans:
+            if max(baths.start, start) < min(baths.stop, stop):
+                yield attrs.evolve(baths, start=max(baths.start, start), stop=min(baths.stop, stop), **{name: value})
 
 
 class Solution:
@@ -92,7 +118,9 @@ class Solution:
         self._stages = [stage for stage in protocol_stages(self.group, index) if stage.start < max(self._end, 1)]
         for stage in self._stages:
             stage.check()
-        parts = self._fixed_forces(None)
+        controllers = Controllers(self.point, self.group, index) if self.point.schedule.having("respond") else None
+        self._controllers = controllers if controllers and controllers.first else None
+        parts = self._fixed_forces(partition(self._controllers.links()) if self._controllers else None)
         self.coupling: Coupling | None = None
         """That at the start, whose entries follow the motion in each block's state."""
         coupled: list[list[tuple[float, float, Any]]] = [[(each.start, each.stop, None)] for each in parts]
@@ -103,21 +131,65 @@ class Solution:
         if self.metered and self.blocks.shape[1] > MOST_METERED:
             problem = f"the linear integrator finds t_kin and t_com for up to {MOST_METERED} coupled coordinates"
             raise InputError("output.variables", f"{problem}, and here are {self.blocks.shape[1]}: list the others")
+        # A run that the first release began goes on with expectations alone.
+        self.scatters = self.metered and not plan.format_1
+        self.size = 2 * self.blocks.shape[1] + self.entries
+        """Of a block's state."""
+        self.wiring: Wiring | None = None
+        self.warnings: list[str] = []
+        circuits = self._with_loops(self._controllers, parts, plan) if self._controllers else [[] for _ in parts]
         self.t_int = Warming(self.point, parts[0], start_of(self.point, self.group.dt))
-        self.fixed_baths = [
-            attrs.evolve(baths, start=max(baths.start, start), stop=min(baths.stop, stop), coupling=coupling)
-            for forces, spans in zip(parts, coupled, strict=True)
-            for baths in self._fixed_baths(forces)
-            for start, stop, coupling in spans
-            if max(baths.start, start) < min(baths.stop, stop)
-        ]
+        self.fixed_baths: list[FixedBaths] = []
+        for forces, of_variables, of_loops in zip(parts, coupled, circuits, strict=True):
+            found = _divided(self._fixed_baths(forces, of_loops), of_variables, "coupling")
+            self.fixed_baths += _divided(found, of_loops, "circuit") if of_loops else found
         self._starts = [baths.start for baths in self.fixed_baths]
+        self._check_whole()
+
+    def _check_whole(self) -> None:
+        """What only the motion together with its loops and variables can tell."""
+        first = self.fixed_baths[0]
+        if self.wiring and first.forces.turns_per_step and self.metered and first.doubled_numbers > LARGEST_DOUBLED:
+            problem = "the linear integrator cannot find t_kin and t_com for so many loops and coupled coordinates"
+            raise InputError("output.variables", f"{problem} in a driven trap: list the others")
+        if self._fed_back:
+            spans = ((each.start, each.stop, each.growth()) for each in self.fixed_baths if each.start < self._end)
+            check_growth(spans, self._end, self.group.dt, f", with {' and '.join(self._fed_back)},")
+
+    def _with_loops(self, controllers: Controllers, parts: list[FixedForces], plan: Plan) -> list[list[Span]]:
+        """The circuits within each part."""
+        self.wiring = Wiring(controllers.first, controllers.delays, self.blocks, self.size)
+        self.size = self.wiring.size
+        found = [list(controllers.spans(forces, self.wiring)) for forces in parts]
+        every = [span for spans in found for span in spans if span[0] < max(self._end, 1)]
+        self.warnings += controllers.warnings(every, self._end)
+        self.warnings += controllers.signal_warnings(every, {variable.name for variable in plan.variables})
+        return found
+
+    def clipping_warnings(self, starts: Callable[[], np.ndarray]) -> list[str]:
+        """`starts` gives some replicas' states at t = 0."""
+        loops = (loop for baths in self.fixed_baths if baths.circuit for loop in baths.circuit.loops)
+        if not any(np.isfinite(loop.form.max_force) for loop in loops):
+            return []
+        with _lock, one_thread(), np.errstate(all="ignore"):
+            return list(clipping_warnings(self.fixed_baths, self._crossing, starts() - self.resting, self._end))
+
+    @property
+    def _fed_back(self) -> list[str]:
+        """The terms that may make stable motion grow, or hold motion that would grow without them."""
+        schedule = self.point.schedule
+        return [slot.path for slot in schedule.having("respond") + schedule.dynamics if not slot.is_noise]
 
     def _fixed_forces(self, blocks: np.ndarray | None) -> list[FixedForces]:
         found, position = list[FixedForces](), self.point.positions
         try:
             for stage in self._stages:
-                found += fixed_forces(stage, position, blocks, self._end)
+                fineness = self._controllers.fineness(stage) if self._controllers else 1.0
+                parts = list(fixed_forces(stage, position, blocks, self._end, fineness))
+                if not self._fed_back:
+                    spans = ((each.start, each.stop, each.middle.floquet.growth.max()) for each in parts)
+                    check_growth(spans, self._end, self.group.dt)
+                found += parts
                 position, blocks = found[-1].frames[-1].orbit.centre, found[-1].middle.blocks
         except Recoupled as error:
             return self._fixed_forces(error.blocks)
@@ -148,8 +220,20 @@ class Solution:
         return np.array([(coordinates[self.blocks] == group).any(axis=1).argmax() for group in entries], dtype=int)
 
     @property
-    def extra(self) -> int:
+    def entries(self) -> int:
+        """How many the coupling has."""
         return len(self.coupling.entries) if self.coupling else 0
+
+    @property
+    def extra(self) -> int:
+        """How many numbers follow the motion in a block's state."""
+        return self.size - 2 * self.blocks.shape[1]
+
+    @property
+    def resting(self) -> np.ndarray:
+        """The coupling's entries are counted from the values about which they are linearised."""
+        values = self.coupling.values if self.coupling else np.zeros(0)
+        return np.r_[np.zeros(2 * self.blocks.shape[1]), values, np.zeros(self.extra - self.entries)]
 
     def _windows(self, forces: FixedForces) -> Iterator[tuple[float, float]]:
         """A time without end is solved in windows that double."""
@@ -158,22 +242,22 @@ class Solution:
         edges = itertools.pairwise(forces.start + self.group.every * (2**n // 2) for n in itertools.count())
         return itertools.takewhile(lambda window: window[0] < max(self._end, 1), edges)
 
-    def _fixed_baths(self, forces: FixedForces) -> Iterator[FixedBaths]:
+    def _fixed_baths(self, forces: FixedForces, circuits: list[Span]) -> Iterator[FixedBaths]:
         floor = np.maximum(20.0, 0.02 * self.point.surveys[0].secular)[self.point.kinds] if self.metered else None
-        read_baths = bath_reader(forces, self.t_int)
+        read_baths, loops = bath_reader(forces, self.t_int), as_baths(circuits) if circuits else None
         varies = forces.stage.ramping or self.point.schedule.reads(("damping", "noise"), ["t_int"])
         for start, stop in self._windows(forces):
-            self.t_int.solve(forces, start, stop)
+            self.t_int.solve(forces, loops, start, stop)
             if varies:
-                yield from (FixedBaths(forces, *part, floor) for part in cut(read_baths, start, stop))
+                yield from (FixedBaths(forces, *part, floor, self.scatters) for part in cut(read_baths, start, stop))
         if not varies:
-            yield FixedBaths(forces, forces.start, forces.stop, read_baths(forces.start), floor)
+            yield FixedBaths(forces, forces.start, forces.stop, read_baths(forces.start), floor, self.scatters)
 
     def _remember(self, key: Any, make: Callable[[], Any]) -> Any:
         """Keep what was used most lately."""
         found = self._kept.pop(key, None) or make()
         self._kept[key] = found
-        if len(self._kept) > 8 + self._room / (found.forms.nbytes + 1000 * self.blocks.size):
+        if len(self._kept) > 8 + self._room / (2 * found.forms.nbytes + 1000 * self.blocks.size):
             del self._kept[next(iter(self._kept))]
         return found
 
@@ -194,9 +278,20 @@ class Solution:
         return found
 
     def _sample_step(self, fixed_baths: list[FixedBaths], start: int, stop: int) -> SampleStep:
-        meters, parts = fixed_baths[0].meter_count, list[Propagator]()
+        return SampleStep.of(*self._crossing(fixed_baths, start, stop))
+
+    def _crossing(
+        self, fixed_baths: list[FixedBaths], start: float, stop: float
+    ) -> tuple[Propagator, np.ndarray, np.ndarray]:
+        """The propagator between two steps, and the states that it counts from at either end."""
+        meters, parts = fixed_baths[0].meters, list[Propagator]()
         departure, squeeze = fixed_baths[0].forces.coordinates(start)
         origin, squeeze, forces = departure, None, None
+        loop_departure = loop_origin = unseen = np.zeros((len(self.blocks), self.size))
+        if self.wiring and fixed_baths[0].circuit:
+            loop_departure = loop_origin = fixed_baths[0].circuit.origin(start)
+            anew = self.wiring.lasting[..., None] * np.eye(self.size)
+            parts.append(Propagator.instant(_affine(anew, unseen, 0), meters))
         for baths in fixed_baths:
             begin, end = max(baths.start, start), min(baths.stop, stop)
             if baths.forces is not forces:
@@ -206,8 +301,13 @@ class Solution:
                     change = _affine(np.linalg.inv(entry_squeeze), 0 * entry, self.extra) @ change
                 parts.append(Propagator.instant(change, meters))
                 origin, squeeze = forces.coordinates(min(forces.stop, stop))
+            if baths.circuit:
+                shift = loop_origin - baths.circuit.origin(begin)
+                if shift.any():
+                    parts.append(Propagator.instant(_affine(None, shift, 0), meters))
+                loop_origin, unseen = baths.circuit.origin(end), unseen + baths.circuit.unseen(begin, end)
             parts = [functools.reduce(Propagator.then, [*parts, baths.propagator(begin, end, self._remember)])]
         if squeeze is not None:
             parts.append(Propagator.instant(_affine(squeeze, 0 * origin, self.extra), meters))
         departure, origin = (np.pad(each, [(0, 0), (0, self.extra)]) for each in (departure, origin))
-        return SampleStep.of(functools.reduce(Propagator.then, parts), departure, origin)
+        return functools.reduce(Propagator.then, parts), departure + loop_departure, origin + loop_origin + unseen

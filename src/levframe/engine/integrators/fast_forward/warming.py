@@ -24,6 +24,9 @@ from levframe.plugin import si
 from .fixed_forces import FixedForces
 
 _PLACE = ("intensity", "grad_x", "grad_y", "grad_z", "x", "y", "z")
+_WIDEST = 1e-3  # In metres.
+Loops = Callable[[float], np.ndarray]
+"""From the step to the damping and the noise that controllers add, of shape (2, particle, axis)."""
 
 
 @functools.cache
@@ -83,7 +86,7 @@ class Warming:
         compliances = np.array([frame.compliance if self._lit else 0.0 for frame in forces.frames])
         return field, position, np.tensordot(forces.weights(step), compliances, 1)
 
-    def _rates(self, forces: FixedForces, step: float, state: np.ndarray) -> np.ndarray:
+    def _rates(self, forces: FixedForces, loops: Loops | None, step: float, state: np.ndarray) -> np.ndarray:
         field, position, compliance = self._conditions(forces, step)
         t_int, per_capacity = np.maximum(state[: self._count], COLDEST), field.probe.row("per_heat_capacity")
         if not self._lit:
@@ -91,10 +94,15 @@ class Warming:
         action = state[self._count :].reshape(-1, 3) * si.HBAR
         power = over_cloud(lambda places: field.total("power", places, t_int=t_int), position, compliance * action)
         damping, noise = (field.total(name, position, t_int=t_int).mean(axis=0) for name in ("damping", "noise"))
+        if loops:
+            cooling, heating = loops(step)
+            # A cloud that a loop heats must stay finite until that motion is refused. By then it has left the light.
+            damping = damping + cooling / (1 + (cooling < 0) * compliance * abs(action) / _WIDEST**2)
+            noise = noise + heating
         creep = 1 + (damping * field.mass[:, None] * compliance) ** 2 / 2  # An overdamped cloud relaxes at 2ω²/Γ.
         return np.r_[power * per_capacity, ((compliance * noise / 4 - damping * action) / creep / si.HBAR).ravel()]
 
-    def solve(self, forces: FixedForces, start: float, stop: float) -> None:
+    def solve(self, forces: FixedForces, loops: Loops | None, start: float, stop: float) -> None:
         dt, state = forces.stage.dt, self._state
         self._starts.append(start)
         field, t_int = forces.stage.field(start), state[: self._count]
@@ -102,13 +110,13 @@ class Warming:
             heating = field.total("power", forces.motion(start)[0], t_int=t_int) * field.probe.row("per_heat_capacity")
             swing = np.ptp(heating, axis=0) / np.hypot(math.tau * field.frequency, self._thermal_rate) / 2
             self.ripple = max(self.ripple, float((swing / np.maximum(t_int, COLDEST)).max()))
-        if not forces.stage.ramping and not self._rates(forces, start, state).any():
+        if not forces.stage.ramping and not self._rates(forces, loops, start, state).any():
             self._solutions.append(lambda steps: np.multiply.outer(state, np.ones_like(steps)))
             return
         from scipy.integrate import solve_ivp
 
         found = solve_ivp(
-            lambda t, state: self._rates(forces, start + t / dt, state),
+            lambda t, state: self._rates(forces, loops, start + t / dt, state),
             (0.0, (stop - start) * dt),
             state,
             "LSODA",
