@@ -77,7 +77,7 @@ def test_refusals(paul, plan, changes, key, words):
 
 
 def test_a_controller_is_refused_by_name(spring, plan):
-    loop = {"model": "measured_damping", "axis": "x", "rate": 20, "frequency": 1e3, "imprecision": 1e-9}
+    loop = {"model": "parametric", "axis": "x", "depth": 0.01, "frequency": 1e3, "imprecision": 1e-9}
     with pytest.raises(levframe.InputError, match=r"feedback\.loop: it is a controller"):
         LinearEnsemble(plan(spring, {"gas.pressure": "1e-6 mbar", "feedback.loop": loop}), [0])
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import constants
 
 import levframe
-from levframe.engine.integrators.fast_forward import fixed_forces
+from levframe.engine.integrators.fast_forward import ensemble, fixed_forces
 
 MASS = 2200 * 4 / 3 * math.pi * 80e-9**3
 VACUUM = {"gas.pressure": 0, "run.replicas": 8, "run.duration": "20 ms", "output.interval": "1.37 ms"}
@@ -125,7 +125,9 @@ def test_a_moving_tweezer_takes_the_particle_along(tweezer, arrays):
     step = {"at": 1, "ramp": 10, "set": {"beams.tweezer.focus": ["1 mm", 0, 0]}}
     found = arrays(tweezer, {"protocol": [step], "run.duration": 12, "output.interval": 1, "run.replicas": 64})
     assert found["position"][..., 0].mean(axis=(1, 2)) == approx(np.clip(np.arange(13) - 1, 0, 10) * 1e-4, abs=2e-8)
-    assert found["t_kin"][1:] == approx(300, rel=1e-2) and not found["ensemble"].warnings
+    t_kin = found["t_kin"][1:]
+    assert t_kin.mean(axis=1) == approx(300, abs=4.5 * t_kin.std() / 8) and t_kin.std() < 9
+    assert not found["ensemble"].warnings
 
 
 def test_a_ramp_through_a_parametric_resonance_is_refused_unless_that_is_too_weak(spring, paul, arrays):
@@ -171,10 +173,10 @@ def test_an_hour_reheats_to_the_gas_temperature(paul, arrays):
     assert t_kin[200:].mean(axis=(0, 1)) == approx([660.08, 660.08, 300], rel=4 * math.sqrt(2 / (1024 * 1600 * 4.3e-3)))
 
 
-def test_t_kin_is_the_expectation_given_both_samples(spring, arrays):
+def test_t_kin_has_its_mean_and_variance_given_both_samples(spring, arrays):
     """For a free particle, v is Ornstein and Uhlenbeck's process; condition it on the samples with a fine grid."""
     free = {"forces.trap.frequency": 0, "gas.pressure": "0.1 mbar", "particles.bead.t_com": 300}
-    found = arrays(spring, free | {"run.duration": "5 ms", "output.interval": "5 ms", "run.replicas": 3})
+    found = arrays(spring, free | {"run.duration": "5 ms", "output.interval": "5 ms", "run.replicas": 30})
     damping = found["ensemble"].plan.points[0].probes[0].read(0, np.zeros(3), np.zeros(3), 300).total("damping")[0, 0]
     t, thermal = np.linspace(0, 5e-3, 1001), constants.k * 300 / MASS
     weights = np.r_[0.5, np.ones(999), 0.5] * t[1]
@@ -184,5 +186,43 @@ def test_t_kin_is_the_expectation_given_both_samples(spring, arrays):
     x, v = (found[name].reshape(2, -1) for name in ("position", "velocity"))
     drift = np.outer(np.exp(-damping * t), v[0])
     mean = drift + gain @ (np.array([x[1] - x[0], v[1]]) - seen @ drift)
-    expected = weights @ (mean**2 + np.diag(prior - gain @ seen @ prior)[:, None]) / t[-1] * 300 / thermal
-    assert found["t_kin"][1].ravel() == approx(expected, rel=1e-4)
+    bridge, weights = prior - gain @ seen @ prior, weights / t[-1] * 300 / thermal
+    expected, weighted = weights @ (mean**2 + np.diag(bridge)[:, None]), weights[:, None] * mean
+    variance = 4 * (weighted * (bridge @ weighted)).sum(axis=0) + 2 * weights @ bridge**2 @ weights
+    # Undo the lognormal draw: the normal numbers behind it must come out.
+    spread = np.log1p(variance / expected**2)
+    normal = (np.log(found["t_kin"][1].ravel() / expected) + spread / 2) / np.sqrt(spread)
+    chance = ensemble.normals(ensemble.mix(found["ensemble"]._keys ^ ensemble._SCATTER), range(1, 2))[0].ravel()
+    assert normal == approx(chance, rel=0.01, abs=0.002)
+
+
+@pytest.mark.parametrize("pressure", ["0.01 mbar", "0.3 mbar", "30 mbar"])
+def test_the_temperatures_scatter_as_those_of_baoab(paul, arrays, pressure):
+    """The interval is from a tenth to hundreds of damping times."""
+    changes = {"gas.pressure": pressure, "run.replicas": 1024, "output.interval": "2.03 ms"}
+    linear, stepped = (arrays(paul, changes, name) for name in ("linear", "baoab"))
+    for found in (linear, stepped):
+        for name in ("t_kin", "t_com"):
+            found[f"{name} squared"] = (found[name] - found[name].mean(axis=1, keepdims=True)) ** 2
+            found[f"{name} change"] = np.diff(found[name], axis=0) ** 2
+    agree(linear, stepped, ("t_kin squared", "t_kin change", "t_com squared", "t_com change"))
+
+
+def test_the_mean_energy_of_an_oscillator_scatters_as_its_closed_form_says(spring, arrays):
+    warm = {"gas.pressure": "1e-6 mbar", "particles.bead.t_com": 300}
+    del spring["particles"]["bead"]["position"]
+    for interval in (30, 300, 30_000):
+        changes = warm | {"run.duration": 8 * interval, "output.interval": interval, "run.replicas": 4096}
+        t_kin, times = arrays(spring, changes)["t_kin"][1:], 4.303e-3 * interval
+        squares = ((t_kin / 300 - 1) ** 2).mean(axis=(0, 2, 3))
+        expected = 2 * (times - 1 + math.exp(-times)) / times**2
+        assert squares.mean() == approx(expected, abs=4 * squares.std() / 64)
+
+
+def test_the_particles_of_a_chain_scatter_together(paul, arrays):
+    """Each of the modes has a part in all of them, so their sum scatters as that of three free oscillators does."""
+    cold = {"gas.temperature": 3, "gas.pressure": "1e-4 mbar", "particles.bead.count": 3, "run.replicas": 1024}
+    found = arrays(paul, cold | {"run.duration": 4000, "output.interval": 1000})
+    damping = found["ensemble"].plan.points[0].probes[0].read(0, np.zeros(3), np.zeros(3), 3).total("damping")[0, 0]
+    total = found["t_kin"][1:, ..., 2].sum(axis=2)
+    assert total.std() == approx(3 * math.sqrt(3 * 2 / (damping * 1000)), rel=4 / math.sqrt(2 * total.size))

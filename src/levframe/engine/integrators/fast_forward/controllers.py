@@ -19,7 +19,7 @@ from .circuit import Circuit, Wiring
 from .delay import Delay
 from .fixed_baths import DAMPING_TOLERANCE, cut, relative_change
 from .fixed_forces import TOLERANCE, FixedForces
-from .loop_errors import CooledModes, Mode, carrier_of, modes_of, smallest_delay, touched
+from .loop_errors import CooledModes, Mode, carrier_of, held_signal_errors, modes_of, smallest_delay, touched
 from .loops import Loop, loops_of
 
 MOST_STATES = 64  # Of one term for one particle. Checkpoints have room for so many, whatever a sweep point needs.
@@ -145,24 +145,21 @@ class Controllers:
                 yield Caution(f"{path}: under the linear integrator, {text}. Check the result with baoab", error)
 
     def signal_warnings(self, spans: Sequence[Span], recorded: set[str]) -> Iterator[str]:
-        """The mean of a few held readings has other noise, and passes more of a line, than that of a steady one."""
-        sizes: dict[tuple[str, str], float] = {}
-        for _, _, circuit in spans:
+        """The mean of held values has other noise, and passes more of a line, than that of a continuous signal."""
+        sizes: dict[str, dict[str, float]] = {}
+        for _, _, circuit in [*spans[:: len(spans) // _CHECKED + 1], spans[-1]]:
             for loop, carrier in zip(circuit.loops, circuit.carriers, strict=True):
-                names = [loop.output_name(each) for each in (loop.form.signal, loop.form.force_signal) if each]
-                key = loop.path, " and ".join(f"`{name}`" for name in names if name in recorded)
-                if loop.form.sample_rate and key[1]:
-                    readings = self._interval * loop.form.sample_rate
-                    noise = 1 / (3 * readings) if readings > 1 else 1 / (readings * (1 - readings / 3)) - 1
-                    line = np.sinc(min(carrier / math.tau / loop.form.sample_rate, 0.5)) ** -2 - 1
-                    sizes[key] = max(sizes.get(key, 0.0), noise, float(line))
-        for (path, listed), size in sizes.items():
-            if size > _SIGNAL_NOTICED:
-                yield Caution(
-                    f"{path}: the linear integrator takes the detector as continuous, so the mean square of {listed} "
-                    f"may be off by {size:.0%}. Use baoab for signals, or leave them out of output.variables",
-                    min(size, 1.0),
-                )
+                for name, size in held_signal_errors(loop, carrier, self._interval):
+                    if name in recorded and size > _SIGNAL_NOTICED:
+                        own = sizes.setdefault(loop.path, {})
+                        own[name] = max(own.get(name, 0.0), size)
+        for path, own in sizes.items():
+            errors = " and ".join(f"of `{name}` by {size:.0%}" for name, size in own.items())
+            yield Caution(
+                f"{path}: the linear integrator takes the detector as continuous, which may change the variance "
+                f"{errors}. Use baoab for signals, or leave them out of output.variables",
+                min(max(own.values()), 1.0),
+            )
 
 
 def as_baths(spans: Sequence[Span]) -> Callable[[float], np.ndarray]:

@@ -7,7 +7,7 @@ logarithm of the fastest rate.
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -48,15 +48,12 @@ def _interpolated(table: Propagator, nodes: int, turns: np.ndarray) -> Propagato
     return table.mapped(interpolate)
 
 
-def _is_smooth(table: Propagator, nodes: int) -> bool:
-    """Each entry is judged beside all that flows into it, so that neither its unit nor its rounding counts."""
-    both = np.array([table.matrix, table.covariance]).reshape(2, nodes, -1, *table.matrix.shape[1:])
-    matrix, covariance = abs(both).max(axis=1)
-    sizes = np.sqrt(np.einsum("bii->bi", covariance))
-    scales = np.array([matrix @ matrix, sizes[:, None] * sizes[..., None]])
-    highest = abs(np.fft.rfft(both - both[:, :1], axis=1)[:, -1]) / nodes
-    # The push, in the last column, is as smooth as the orbit, and interpolating it changes no stability.
-    return bool((highest <= _SMOOTH * scales)[..., :-1].all())
+def _is_smooth(table: Propagator, nodes: int, scales: np.ndarray) -> bool:
+    """Judged by what the motion does to itself, and each other state to itself, for which no unit has to be guessed."""
+    matrix, motion = table.matrix.reshape(nodes, -1, *table.matrix.shape[1:]), slice(scales.shape[1])
+    highest = abs(np.fft.rfft(matrix - matrix[0], axis=0)[-1]) / nodes
+    of_motion = highest[:, motion, motion] * scales[:, None] / scales[..., None]
+    return bool(max(of_motion.max(), np.einsum("bii->bi", highest).max()) <= _SMOOTH)
 
 
 def _in_turn(spans: Propagator, count: int) -> Propagator:
@@ -68,29 +65,42 @@ def _in_turn(spans: Propagator, count: int) -> Propagator:
     return functools.reduce(Propagator.then, map(span, range(count)))
 
 
-def by_doubling(
-    generator: Generator, meters: Meters, start: float, turns: float, seconds: float, steps: int, nodes: int
-) -> Propagator:
-    """What `integrate` gives, in at least so many steps. The generator must be smooth on an odd number of `nodes`."""
-    spans = max(math.ceil(turns * nodes / 2), 1)
-    doublings = max(math.ceil(math.log2(steps / spans)), 0)
-    spans = math.ceil(steps / 2**doublings) << doublings
-    table = None
-    if steps > 2 * nodes:
-        table = _steps(generator, meters, phases(nodes), turns / spans, seconds / spans)
-        table = table if _is_smooth(table, nodes) else None
-    for _ in range(doublings if table else 0):
-        assert table is not None
-        longer = table.then(_interpolated(table, nodes, phases(nodes) + turns / spans))
-        if not _is_smooth(longer, nodes):
-            break
-        table, spans = longer, spans // 2
-    spans = spans if table else steps
+@attrs.frozen
+class Doubling:
+    """`scales` are typical sizes of each block's positions and velocities. `nodes` are the odd numbers of phases to try."""
 
-    def some(first: int) -> Propagator:
-        starts = start + turns / spans * np.arange(first, min(first + nodes, spans))
-        if table:
-            return _in_turn(_interpolated(table, nodes, starts), len(starts))
-        return _in_turn(_steps(generator, meters, starts, turns / spans, seconds / spans), len(starts))
+    generator: Generator
+    meters: Meters
+    scales: np.ndarray
+    nodes: Sequence[int]
 
-    return functools.reduce(Propagator.then, map(some, range(0, spans, nodes)))
+    def _table(
+        self, nodes: int, turns: float, seconds: float, spans: int, doublings: int
+    ) -> tuple[Propagator | None, int]:
+        """That of the longest span which is still smooth, if any is, and how many such spans there are."""
+        found, longer = None, _steps(self.generator, self.meters, phases(nodes), turns / spans, seconds / spans)
+        for done in range(doublings + 1):
+            if not _is_smooth(longer, nodes, self.scales):
+                break
+            found, spans = longer, spans // 2 if done else spans
+            if done < doublings:
+                longer = found.then(_interpolated(found, nodes, phases(nodes) + turns / spans))
+        return found, spans
+
+    def integrate(self, start: float, turns: float, seconds: float, steps: int) -> Propagator:
+        """As the function of that name does, in at least so many steps."""
+        nodes, table, spans = self.nodes[0], None, steps
+        fewest = max(math.ceil(turns * nodes / 2), 1)
+        doublings = max(math.ceil(math.log2(steps / fewest)), 0)
+        for nodes in self.nodes if steps > 2 * self.nodes[0] else ():
+            table, spans = self._table(nodes, turns, seconds, math.ceil(steps / 2**doublings) << doublings, doublings)
+            if spans <= 8 * nodes:
+                break
+
+        def some(first: int) -> Propagator:
+            starts = start + turns / spans * np.arange(first, min(first + nodes, spans))
+            if table:
+                return _in_turn(_interpolated(table, nodes, starts), len(starts))
+            return _in_turn(_steps(self.generator, self.meters, starts, turns / spans, seconds / spans), len(starts))
+
+        return functools.reduce(Propagator.then, map(some, range(0, spans, nodes)))

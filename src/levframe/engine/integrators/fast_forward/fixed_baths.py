@@ -19,7 +19,7 @@ from levframe.engine.plan.stage import refusal
 from levframe.plugin import si
 
 from .circuit import Circuit
-from .doubling import by_doubling
+from .doubling import Doubling
 from .fixed_forces import FixedForces
 from .propagator import Meters, Propagator, integrate
 
@@ -27,7 +27,7 @@ DAMPING_TOLERANCE, TEMPERATURE_TOLERANCE = 0.04, 0.01  # Relative changes within
 _SHORTEST = 1e-4  # Of the time that is cut up: a ramp to zero has no end of relative change.
 _BATCH = 2e5  # Numbers in one array of steps.
 _LARGEST_TABLE = 2e6
-LARGEST_DOUBLED = 1.2e7  # Numbers in the meters' forms at all the phases.
+_LARGEST_DOUBLED = 1.2e7  # Numbers in the meters' forms at all the phases.
 _UNSCATTERED = 0.15  # The longest time, in damping times, whose own scatter is left out: under 1 % of the variance.
 Remember = Callable[[Any, Callable[[], Propagator]], Propagator]
 
@@ -153,8 +153,8 @@ class FixedBaths:
         steps, blocks = max(math.ceil(seconds * self._rate * (1 - 1e-9)), 1), self._system.blocks
         parts = max(math.ceil(seconds * self._relaxation / _UNSCATTERED * (1 - 1e-9)), 1)
         is_stiff = self.circuit or (self._joined and self._joined.coupling.acts_back) or parts > 4
-        if turns and is_stiff and self.doubled_numbers <= LARGEST_DOUBLED:
-            return by_doubling(self._generator, self.meters, phase, turns, seconds, max(steps, parts), self._phases)
+        if turns and is_stiff and self.doubling:
+            return self.doubling.integrate(phase, turns, seconds, max(steps, parts))
         parts = max(min(math.ceil(steps * len(blocks) * (2 * self.size + 2) ** 2 / _BATCH), steps), parts)
         turns, seconds, steps = turns / parts, seconds / parts, math.ceil(steps / parts)
         pieces = (
@@ -163,14 +163,14 @@ class FixedBaths:
         return functools.reduce(Propagator.then, pieces)
 
     @property
-    def _phases(self) -> int:
-        """So many resolve the orbit, and with it the equation."""
-        return len(self.forces.middle.orbit.position)
-
-    @property
-    def doubled_numbers(self) -> int:
-        """The size of the largest array that `by_doubling` needs."""
-        return self._phases * max(self.meters.gain.size, len(self._system.blocks)) * (2 * self.size + 2) ** 2
+    def doubling(self) -> Doubling | None:
+        """None if that needs too much memory. The phases that resolve the orbit mostly resolve the equation too."""
+        system, few = self._system, len(self.forces.middle.orbit.position)
+        numbers = max(self.meters.gain.size, len(system.blocks)) * (2 * self.size + 2) ** 2
+        nodes = [each for each in (few, 2 * few + 1, 4 * few + 1) if each * numbers <= _LARGEST_DOUBLED]
+        speed = np.maximum(system.spring_rate, math.tau * system.frequency)
+        scales = np.repeat(np.c_[np.ones_like(speed), speed], system.blocks.shape[1], axis=1)
+        return Doubling(self._generator, self.meters, scales, nodes) if nodes else None
 
     def propagator(self, start: float, stop: float, remember: Remember) -> Propagator:
         """Between two steps. `remember(key, make)` keeps the pieces, which the next sample is likely to need again."""

@@ -1,8 +1,8 @@
 """How far the motion is changed by what stands in for a loop's delay and for its sampling.
 
-Each mode's spectrum is found with the true loops, and again with one of them approximated. The error is the area
-between the two over the area of the first. That bounds the error of the mode's temperature, and also counts a line
-that has the wrong place or width. It is as telling for a line that grows as for one that decays.
+Each mode's spectrum is found with the true loops, and again with one of them approximated. The error bounds the
+area between the two, over the area of the first. So it bounds the error of the mode's temperature, and also counts a
+line that has the wrong place or width. It is taken from complex amplitudes, whose phase tells growth from decay.
 """
 
 import functools
@@ -110,21 +110,22 @@ class CooledMode:
         self._delays = {loop: np.exp(-1j * self._at * loop.latency) for loop in loops}
         self._true = {loop: self._filtered[loop] * self._delays[loop] for loop in loops}
 
-    def _spectrum(self, gains: dict[Loop, np.ndarray]) -> np.ndarray:
-        """Of the energy, on any scale."""
+    def _amplitude(self, gains: dict[Loop, np.ndarray]) -> np.ndarray:
+        """Its square is the spectrum of the energy, on any scale, and its phase is that of the response to a force."""
         mode, grid = self.mode, self._grid
         spring = mode.sign * sum(mode.weights(loop) @ gain for loop, gain in gains.items())
         noise = mode.noise + sum(loop.form.noise * mode.weights(loop) @ abs(gain) ** 2 for loop, gain in gains.items())
         stiffness = (self._angular - grid) * (self._angular + grid) + 1j * mode.damping * grid - spring
-        return (noise if np.any(noise) else 1.0) * (self._angular**2 + grid**2) / (abs(stiffness) ** 2 + self._blur**2)
+        size = np.sqrt(noise if np.any(noise) else 1.0) * np.hypot(self._angular, grid)
+        return size / np.hypot(abs(stiffness), self._blur) * np.exp(-1j * np.angle(stiffness))
 
     @functools.cached_property
-    def _true_spectrum(self) -> np.ndarray:
-        return self._spectrum(self._true)
+    def _true_amplitude(self) -> np.ndarray:
+        return self._amplitude(self._true)
 
     def _error(self, loop: Loop, gain: np.ndarray) -> float:
-        widths, true = np.gradient(self._grid), self._true_spectrum
-        return float(abs(self._spectrum(self._true | {loop: gain}) - true) @ widths / (true @ widths))
+        widths, true, other = np.gradient(self._grid), self._true_amplitude, self._amplitude(self._true | {loop: gain})
+        return float(abs(other - true) * (abs(other) + abs(true)) @ widths / (abs(true) ** 2 @ widths))
 
     def delay_error(self, loop: Loop, delay: Delay, carrier: float) -> float:
         return self._error(loop, self._filtered[loop] * delay.gain(loop.latency, carrier, self._at))
@@ -158,9 +159,10 @@ class CooledModes:
         self._modes, self._of = modes, {loop: list[CooledMode]() for loop in loops}
         for mode in modes:
             acting = [loop for loop in loops if loop.is_on and mode.share(loop) > _UNTOUCHED]
-            cooled = CooledMode(mode, acting, least) if acting else None
-            for loop in acting if cooled else ():
-                self._of[loop].append(cooled)  # type: ignore[arg-type]
+            if acting:
+                cooled = CooledMode(mode, acting, least)
+                for loop in acting:
+                    self._of[loop].append(cooled)
 
     def _worst(self, loop: Loop, error: Callable[[CooledMode], float]) -> float:
         return float(np.nan_to_num([0.0, *map(error, self._of[loop])], nan=math.inf).max())
@@ -192,3 +194,23 @@ def smallest_delay(cases: Sequence[tuple[CooledModes, Loop]]) -> Delay:
         if errors[delay] <= DELAY_ERROR:
             return delay
     return min(errors, key=errors.__getitem__)
+
+
+def held_signal_errors(loop: Loop, carrier: float, interval: float) -> Iterator[tuple[str, float]]:
+    """By their names in a result, how far the variances of a sampled loop's signals are from a continuous one's.
+
+    The mean of held values is a sum over the ticks, which passes a line more strongly than an integral does.
+    """
+    form, rate = loop.form, loop.form.sample_rate
+    if not rate:
+        return
+    readings, hold = interval * rate, float(np.sinc(min(carrier / math.tau / rate, 0.5)))
+    if form.signal:
+        noise = 1 / (3 * readings) if readings > 1 else 1 / (readings * (1 - readings / 3)) - 1
+        yield loop.output_name(form.signal), max(noise, hold**-2 - 1)
+    if form.force_signal and loop.is_on:
+        angular = carrier * np.geomspace(1e-2, 1e2, 2000)
+        share, passed = angular / math.tau / rate, angular / (2 + (angular * interval) ** 2)
+        held = (share < 0.5) * abs(loop.sampled_gain(angular)) ** 2 / np.sinc(np.minimum(share, 0.5)) ** 4
+        ratio = float(held @ passed / (abs(loop.filter.gain(angular)) ** 2 @ passed))
+        yield loop.output_name(form.force_signal), max(abs(ratio - 1) * (form.noise > 0), hold**-4 - 1)

@@ -25,7 +25,7 @@ from levframe.plugin import InputError
 
 from .circuit import Wiring
 from .controllers import Controllers, Span, as_baths
-from .fixed_baths import LARGEST_DOUBLED, FixedBaths, cut
+from .fixed_baths import FixedBaths, cut
 from .fixed_forces import FixedForces, Recoupled, check_growth, fixed_forces
 from .loops import Loop, loops_of
 from .propagator import Propagator, SampleStep
@@ -149,12 +149,20 @@ class Solution:
     def _check_whole(self) -> None:
         """What only the motion together with its loops and variables can tell."""
         first = self.fixed_baths[0]
-        if self.wiring and first.forces.turns_per_step and self.metered and first.doubled_numbers > LARGEST_DOUBLED:
+        if self.wiring and first.forces.turns_per_step and self.metered and not first.doubling:
             problem = "the linear integrator cannot find t_kin and t_com for so many loops and coupled coordinates"
             raise InputError("output.variables", f"{problem} in a driven trap: list the others")
         if self._fed_back:
-            spans = ((each.start, each.stop, each.growth()) for each in self.fixed_baths if each.start < self._end)
-            check_growth(spans, self._end, self.group.dt, f", with {' and '.join(self._fed_back)},")
+            check_growth(self._growth(), self._end, self.group.dt, f", with {' and '.join(self._fed_back)} acting,")
+
+    def _growth(self) -> Iterator[tuple[float, float, float]]:
+        """Times, each with the rate at which an amplitude grows. In a ramp one of a few times stands for them all."""
+        within = (each for each in self.fixed_baths if each.start < self._end)
+        for _, of_stage in itertools.groupby(within, lambda each: each.forces.stage.start):
+            every = list(of_stage)
+            stride = len(every) // _CHECKED + 1
+            for some in (every[first : first + stride] for first in range(0, len(every), stride)):
+                yield some[0].start, some[-1].stop, some[len(some) // 2].growth()
 
     def _with_loops(self, controllers: Controllers, parts: list[FixedForces], plan: Plan) -> list[list[Span]]:
         """The circuits within each part."""

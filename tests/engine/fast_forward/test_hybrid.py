@@ -1,0 +1,129 @@
+"""Loops and a cavity in driven traps, where they are far faster than the drive or tie particles together."""
+
+import math
+
+import attrs
+import numpy as np
+import pytest
+from pytest import approx
+
+import levframe
+from levframe.analysis import predicted_psd
+from levframe.engine import Buffer, Plan, stepper
+from levframe.engine.integrators.fast_forward.fixed_baths import FixedBaths
+from levframe.plugin import Dynamics, Variable, kernel, quantity
+
+pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
+
+
+@pytest.fixture
+def hybrid(paul):
+    loop = {"model": "measured_damping", "rate": 2e3, "efficiency": 0.1, "delay": "0.3 us"}
+    return paul | {
+        "run": {"duration": 60, "replicas": 16, "seed": 1, "integrator": "linear"},
+        "output": {"interval": 0.1},
+        "gas": {"pressure": "1e-8 mbar"},
+        "particles": {"bead": paul["particles"]["bead"] | {"background_absorption": "0.01 1/m"}},
+        "beams": {"tweezer": {"power": "600 mW", "wavelength": "1064 nm", "waist": ["0.75 um", "0.9 um"]}},
+        "baths": {"recoil": {"model": "photon_recoil"}},
+        "feedback": {axis: loop | {"axis": axis} for axis in "xyz"},
+    }
+
+
+def test_a_minute_of_cooling_has_the_predicted_variance_and_the_scatter_of_its_damping(hybrid):
+    scenario = levframe.load(hybrid)
+    result = levframe.run(scenario).isel(time=slice(2, None), particle=0)
+    assert not result.attrs["warnings"]
+    bead, spectrum = levframe.inspect(scenario)["particles"][0], predicted_psd(scenario)
+    variance, count = spectrum.integrate("frequency").values.ravel(), result.t_kin[..., 0].size
+    assert result.position.var(["time", "replica"]).values == approx(variance, rel=4 * math.sqrt(2 / count), abs=0)
+    mean, scatter = (each(["time", "replica"]).values for each in (result.t_kin.mean, result.t_kin.std))
+    assert mean == approx(bead["t_kin"], rel=0.02)  # The report leaves out the lag of the filters.
+    assert scatter / mean == approx(np.sqrt(2 / (np.array(bead["damping"]) * 0.1)), rel=0.04)
+    # The cloud is so small that the bead has the light of the very focus.
+    assert result.t_int[-1].values == approx(bead["steady_t_int"], rel=1e-4)
+
+
+def test_doubling_gives_what_every_step_gives(hybrid, monkeypatch):
+    changes = {"forces.trap.compensation": [3e3, 0, 0], "run.duration": "0.1 ms", "output.interval": "25 us"}
+
+    def run():
+        plan = Plan(levframe.load(hybrid, changes | {"particles.bead.t_com": 1e-3, "output.variables": ["velocity"]}))
+        buffer = Buffer(plan, plan.samples)
+        stepper(plan, range(16)).advance(plan.samples[-1] * plan.groups[0].every, buffer)
+        return buffer.arrays["velocity"]
+
+    doubled = run()
+    monkeypatch.setattr(FixedBaths, "doubling", None)
+    assert doubled == approx(run(), abs=1e-5 * abs(doubled).max())
+
+
+def test_an_hour_with_the_loops_off_neither_heats_nor_damps(hybrid):
+    changes = {"gas.pressure": 0, "run.duration": 3600, "output.interval": 360, "run.replicas": 1}
+    changes |= {f"feedback.{axis}.rate": 0 for axis in "xyz"}
+    plan = Plan(levframe.load(hybrid, changes))
+    matrix = stepper(plan, [0])._parts[0][0].sample_steps(range(1, 2))[0].step[:, :2, :2]
+    assert np.linalg.det(matrix) == approx(1, abs=1e-5)
+
+
+@attrs.frozen
+class Cavity(Dynamics):
+    """A mode that the particles drive through the sum of their x, with a detuning near their secular frequency."""
+
+    model = "slow_cavity"
+    scope = "system"
+    sums = {"total": Variable("m")}
+    pull: float = quantity("N/m")
+    detuning: float = quantity("1/s", 7e3)
+
+    def variables(self, setting):
+        return {"a": Variable("m", 0j)}
+
+    @kernel
+    def gather(s, c, m):
+        return s.x
+
+    @kernel
+    def flow(s, c, m):
+        return -2e3j * m.total
+
+    @kernel
+    def decay(s, c, m):
+        return complex(2e3, c.detuning)
+
+    @kernel
+    def diffusion(s, c, m):
+        return 1e-8
+
+    @kernel
+    def force(s, c, m):
+        return -c.pull * m.a.real, 0.0, 0.0
+
+
+def pair_in_a_cavity(paul, changes, cavity):
+    loop = {"model": "measured_damping", "axis": [1, 0, 1], "rate": 1e3, "frequency": 1e3, "imprecision": 2e-8}
+    tables = paul | {"feedback": {"loop": loop | {"delay": "50 us"}}}
+    cold = {"gas.temperature": 3, "gas.pressure": "1e-3 mbar", "particles.bead.count": 2, "run.replicas": 512}
+    scenario = levframe.load(tables, cold | {"output.interval": "2.03 ms", "run.duration": "20.3 ms"} | changes)
+    return attrs.evolve(scenario, dynamics={"cavity": cavity})
+
+
+def test_a_pair_with_a_cavity_and_loops_in_a_paul_trap_has_the_moments_of_baoab(paul):
+    found = []
+    for integrator in ("linear", "baoab"):
+        result = levframe.run(pair_in_a_cavity(paul, {"run.integrator": integrator}, Cavity(pull=2e-11)))
+        x, t_kin = result.position.values[..., 0], result.t_kin.values[..., 0]
+        a, signal = result.dynamics_cavity_a_real.values, result.feedback_loop_force.values
+        other = x[..., ::-1]
+        moments = [x * x, x * other, x * a, a * a, signal**2, t_kin, t_kin**2, t_kin * t_kin[..., ::-1]]
+        moments = np.array([*moments, result.t_kin.values[..., 2], result.t_com.values])[:, 1:].mean(axis=(1, 3))
+        found.append((moments.mean(axis=1), moments.var(axis=1) / 512))
+    (linear, variance), (stepped, other_variance) = found
+    assert (abs(linear - stepped) < 4 * np.sqrt(variance + other_variance)).all()
+    assert abs(linear[2]) > 4 * math.sqrt(variance[2])  # The cavity takes part.
+
+
+def test_a_cavity_that_heats_is_refused(paul):
+    changes = {"run.integrator": "linear", "run.duration": 1, "feedback.loop.rate": 0, "run.replicas": 1}
+    with pytest.raises(levframe.InputError, match=r"grows e-fold in .*dynamics\.cavity"):
+        levframe.run(pair_in_a_cavity(paul, changes, Cavity(pull=2e-11, detuning=-7e3)))
