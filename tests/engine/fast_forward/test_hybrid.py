@@ -11,7 +11,7 @@ import levframe
 from levframe.analysis import predicted_psd
 from levframe.engine import Buffer, Plan, stepper
 from levframe.engine.integrators.fast_forward.fixed_baths import FixedBaths
-from levframe.plugin import Dynamics, Variable, kernel, quantity
+from levframe.plugin import Dynamics, Variable, cos, kernel, quantity, sin
 
 pytestmark = pytest.mark.filterwarnings("ignore::levframe.ValidityWarning")
 
@@ -127,3 +127,60 @@ def test_a_cavity_that_heats_is_refused(paul):
     changes = {"run.integrator": "linear", "run.duration": 1, "feedback.loop.rate": 0, "run.replicas": 1}
     with pytest.raises(levframe.InputError, match=r"grows e-fold in .*dynamics\.cavity"):
         levframe.run(pair_in_a_cavity(paul, changes, Cavity(pull=2e-11, detuning=-7e3)))
+
+
+@attrs.frozen
+class StandingWave(Dynamics):
+    """A cavity that a particle fills by scattering at a phase off its node, so that the mean field pulls and traps."""
+
+    model = "standing_wave"
+    scope = "system"
+    sums = {"scattered": Variable("")}
+    strength: float = quantity("N")
+    linewidth: float = quantity("1/s", 3e4)
+
+    def variables(self, setting):
+        return {"a": Variable("", 0j)}
+
+    @kernel
+    def gather(s, c, m):
+        return cos(1e6 * s.x + 0.7)
+
+    @kernel
+    def flow(s, c, m):
+        return -1j * c.linewidth * m.scattered
+
+    @kernel
+    def decay(s, c, m):
+        return complex(c.linewidth, c.linewidth)
+
+    @kernel
+    def force(s, c, m):
+        return c.strength * m.a.real * sin(1e6 * s.x + 0.7), 0.0, 0.0
+
+
+def test_a_cavity_s_mean_field_shifts_and_stiffens_the_trap(spring):
+    """Against the nonlinear equations. A step of the coupling moves the point that they are linearised about."""
+    from scipy.integrate import solve_ivp
+
+    mass, omega, strengths = 2200 * 4 / 3 * math.pi * 80e-9**3, math.tau * 1e3, (4e-17, 4.1e-17)
+
+    def rates(t, state):
+        x, v, a = state[0].real, state[1].real, state[2]
+        force = strengths[int(t > 4e-3)] * a.real * math.sin(1e6 * x + 0.7)
+        return [v, force / mass - omega**2 * x, -3e4j * math.cos(1e6 * x + 0.7) - 3e4 * (1 + 1j) * a]
+
+    def run(cavity, position, *protocol):
+        changes = {"run.integrator": "linear", "output.interval": "0.1 ms", "particles.bead.position": [position, 0, 0]}
+        scenario = levframe.load(spring, changes)
+        return levframe.run(attrs.evolve(scenario, dynamics={"cavity": cavity}, protocol=protocol))
+
+    step = levframe.Step(at=4e-3, set={"dynamics.cavity.strength": strengths[1]})
+    result = run(StandingWave(strength=strengths[0]), -4.8e-8, step)
+    times, x = result.time.values, result.position.values[:, 0, 0, 0]
+    exact = solve_ivp(rates, (0, times[-1]), [-4.8e-8, 0, 0j], t_eval=times, rtol=1e-8, atol=1e-17).y
+    assert x == approx(exact[0].real, abs=0.02 * np.ptp(x))
+    assert result.dynamics_cavity_a_real.values.ravel() == approx(exact[2].real, abs=1e-3)
+    assert not any("settle they" in each for each in result.attrs["warnings"])
+    slow = run(StandingWave(strength=strengths[0], linewidth=100), 0.0)
+    assert any("as its variables settle they change a frequency by" in each for each in slow.attrs["warnings"])

@@ -67,7 +67,7 @@ def _in_turn(spans: Propagator, count: int) -> Propagator:
 
 @attrs.frozen
 class Doubling:
-    """`scales` are typical sizes of each block's positions and velocities. `nodes` are the odd numbers of phases to try."""
+    """`scales` are the sizes of each block's positions and velocities. `nodes` are odd numbers of phases to try."""
 
     generator: Generator
     meters: Meters

@@ -153,7 +153,7 @@ class LinearEnsemble:
         The loops' signals come with them.
         """
         blocks, sample_steps, rows = solution.blocks, solution.sample_steps(samples), self._state[chosen]
-        motion, size, resting = 2 * blocks.shape[1], solution.size, solution.resting
+        motion, size = 2 * blocks.shape[1], solution.size
         state, signals = self._in_blocks(solution, chosen), Rows()
         given = np.ones((len(samples), *state.shape[:-1], 1, 2 * size + 1))
         draws = normals(self._keys[chosen], samples)
@@ -161,8 +161,8 @@ class LinearEnsemble:
         given[..., 0, size + 1 + motion :] = _more_normals(self._keys[chosen], samples, len(blocks), solution.extra)
         states = np.empty((len(samples), *state.shape))
         for sample_step, inputs, after in zip(sample_steps, given, states, strict=True):
-            inputs[..., 0, :size] = state - (sample_step.departure + resting)
-            state = np.add((inputs @ sample_step.step)[..., 0, :], sample_step.arrival + resting, out=after)
+            inputs[..., 0, :size] = state - sample_step.departure
+            state = np.add((inputs @ sample_step.step)[..., 0, :], sample_step.arrival, out=after)
         if solution.wiring:
             self._loops.keep(solution.wiring, chosen, state)
             signals = self._loops.signals(solution.wiring, states, self.group.every * self.group.dt)
@@ -171,7 +171,8 @@ class LinearEnsemble:
         variables, at_rest = Rows(), Rows()
         if solution.coupling:
             variables = solution.coupling.rows(states[:, :, solution.owners, motion + np.arange(solution.entries)])
-            at_rest = solution.coupling.rows(solution.coupling.values)
+            values = np.array([each.arrival[:1, motion : motion + solution.entries] for each in sample_steps])
+            at_rest = solution.coupling.rows(values)
         for name in self._rows[len(_ROWS) :]:
             found[..., self._rows.index(name)] = variables[name]
         t_int = np.array([solution.t_int(sample * self.group.every) for sample in samples])[:, None]

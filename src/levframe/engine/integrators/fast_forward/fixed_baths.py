@@ -73,6 +73,14 @@ class FixedBaths:
             return self.circuit.wiring.size
         return 2 * self._system.blocks.shape[1] + (self._joined.extra if self._joined else 0)
 
+    def origin(self, step: float) -> np.ndarray:
+        """Where the variables and the loops' states are counted from, of shape (block, state)."""
+        blocks = self._system.blocks
+        found = self.circuit.origin(step) if self.circuit else np.zeros((len(blocks), self.size))
+        if self.coupling:
+            found[:, 2 * blocks.shape[1] :][:, : len(self.coupling.entries)] = self.coupling.values
+        return found
+
     @functools.cached_property
     def meters(self) -> Meters:
         """For each coordinate, the integral of m v²/k, and then its share of `t_com`."""

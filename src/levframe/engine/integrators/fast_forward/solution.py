@@ -30,7 +30,7 @@ from .fixed_forces import FixedForces, Recoupled, check_growth, fixed_forces
 from .loops import Loop, loops_of
 from .propagator import Propagator, SampleStep
 from .saturation import clipping_warnings
-from .variables import check_additive, couplings
+from .variables import check_additive, couplings, settled, unsettled_warnings
 from .warming import Warming, bath_reader
 
 MOST_METERED = 36  # Coupled coordinates. The work for `t_kin` grows as their fourth power.
@@ -118,6 +118,7 @@ class Solution:
         self._stages = [stage for stage in protocol_stages(self.group, index) if stage.start < max(self._end, 1)]
         for stage in self._stages:
             stage.check()
+        self.warnings: list[str] = []
         controllers = Controllers(self.point, self.group, index) if self.point.schedule.having("respond") else None
         self._controllers = controllers if controllers and controllers.first else None
         parts = self._fixed_forces(partition(self._controllers.links()) if self._controllers else None)
@@ -136,7 +137,6 @@ class Solution:
         self.size = 2 * self.blocks.shape[1] + self.entries
         """Of a block's state."""
         self.wiring: Wiring | None = None
-        self.warnings: list[str] = []
         circuits = self._with_loops(self._controllers, parts, plan) if self._controllers else [[] for _ in parts]
         self.t_int = Warming(self.point, parts[0], start_of(self.point, self.group.dt))
         self.fixed_baths: list[FixedBaths] = []
@@ -180,7 +180,7 @@ class Solution:
         if not any(np.isfinite(loop.form.max_force) for loop in loops):
             return []
         with _lock, one_thread(), np.errstate(all="ignore"):
-            return list(clipping_warnings(self.fixed_baths, self._crossing, starts() - self.resting, self._end))
+            return list(clipping_warnings(self.fixed_baths, self._crossing, starts(), self._end))
 
     @property
     def _fed_back(self) -> list[str]:
@@ -193,7 +193,8 @@ class Solution:
         try:
             for stage in self._stages:
                 fineness = self._controllers.fineness(stage) if self._controllers else 1.0
-                parts = list(fixed_forces(stage, position, blocks, self._end, fineness))
+                held = settled(stage, position) if self.point.schedule.dynamics else stage
+                parts = list(fixed_forces(held, position, blocks, self._end, fineness))
                 if not self._fed_back:
                     spans = ((each.start, each.stop, each.middle.floquet.growth.max()) for each in parts)
                     check_growth(spans, self._end, self.group.dt)
@@ -210,16 +211,26 @@ class Solution:
         for coupling in every[:: max(len(every) // _CHECKED, 1)] + every[-1:]:
             check_additive(coupling, max(self._end, 1) * self.group.dt)
         self.coupling = every[0]
-        if any(not np.array_equal(each.values, every[0].values) for each in every):
-            raise refusal("protocol", "it changes the first value of a variable")
         blocks = parts[0].middle.blocks
         self.groups = groups(every)
         linked = links(self.groups, blocks.size)
         linked[blocks[:, :, None], blocks[:, None]] = 1.0
         wider = partition(linked)
         if np.array_equal(wider, blocks):
+            self.warnings += self._unsettled(parts, coupled)
             return parts, coupled
         return self._with_variables(self._fixed_forces(wider))
+
+    def _unsettled(self, parts: list[FixedForces], coupled: list[list[Any]]) -> Iterator[str]:
+        """At either end of each stage."""
+        assert self.coupling is not None
+        probe, dt = self.point.probes[0], self.group.dt
+        earlier = np.array([probe.row(each.row)[each.particle or 0] for each in self.coupling.entries])
+        for stage in self._stages:
+            own = [spans for forces, spans in zip(parts, coupled, strict=True) if forces.stage.start == stage.start]
+            for coupling in (own[0][0][2], own[-1][-1][2])[: 1 + stage.ramping]:
+                yield from unsettled_warnings(coupling, earlier, (min(stage.stop, self._end) - stage.start) * dt)
+                earlier = coupling.values
 
     @property
     def owners(self) -> np.ndarray:
@@ -236,12 +247,6 @@ class Solution:
     def extra(self) -> int:
         """How many numbers follow the motion in a block's state."""
         return self.size - 2 * self.blocks.shape[1]
-
-    @property
-    def resting(self) -> np.ndarray:
-        """The coupling's entries are counted from the values about which they are linearised."""
-        values = self.coupling.values if self.coupling else np.zeros(0)
-        return np.r_[np.zeros(2 * self.blocks.shape[1]), values, np.zeros(self.extra - self.entries)]
 
     def _windows(self, forces: FixedForces) -> Iterator[tuple[float, float]]:
         """A time without end is solved in windows that double."""
@@ -295,9 +300,10 @@ class Solution:
         meters, parts = fixed_baths[0].meters, list[Propagator]()
         departure, squeeze = fixed_baths[0].forces.coordinates(start)
         origin, squeeze, forces = departure, None, None
-        loop_departure = loop_origin = unseen = np.zeros((len(self.blocks), self.size))
-        if self.wiring and fixed_baths[0].circuit:
-            loop_departure = loop_origin = fixed_baths[0].circuit.origin(start)
+        # Those are the motion's. These are of the states that follow it.
+        other_departure = other_origin = fixed_baths[0].origin(start)
+        unseen = np.zeros_like(other_origin)
+        if self.wiring:
             anew = self.wiring.lasting[..., None] * np.eye(self.size)
             parts.append(Propagator.instant(_affine(anew, unseen, 0), meters))
         for baths in fixed_baths:
@@ -309,13 +315,14 @@ class Solution:
                     change = _affine(np.linalg.inv(entry_squeeze), 0 * entry, self.extra) @ change
                 parts.append(Propagator.instant(change, meters))
                 origin, squeeze = forces.coordinates(min(forces.stop, stop))
-            if baths.circuit:
-                shift = loop_origin - baths.circuit.origin(begin)
+            if self.extra:
+                shift, other_origin = other_origin - baths.origin(begin), baths.origin(end)
                 if shift.any():
                     parts.append(Propagator.instant(_affine(None, shift, 0), meters))
-                loop_origin, unseen = baths.circuit.origin(end), unseen + baths.circuit.unseen(begin, end)
+            if baths.circuit:
+                unseen = unseen + baths.circuit.unseen(begin, end)
             parts = [functools.reduce(Propagator.then, [*parts, baths.propagator(begin, end, self._remember)])]
         if squeeze is not None:
             parts.append(Propagator.instant(_affine(squeeze, 0 * origin, self.extra), meters))
         departure, origin = (np.pad(each, [(0, 0), (0, self.extra)]) for each in (departure, origin))
-        return functools.reduce(Propagator.then, parts), departure + loop_departure, origin + loop_origin + unseen
+        return functools.reduce(Propagator.then, parts), departure + other_departure, origin + other_origin + unseen
