@@ -60,6 +60,13 @@ class FixedBaths:
         return JointSystem(self._system, self.coupling) if self.coupling else None
 
     @functools.cached_property
+    def _coupled(self) -> Series:
+        """What the variables add to each block's matrix. A `JointSystem`'s is only for the modes they reach."""
+        assert self.coupling is not None
+        places = self.coupling.places(self._system.blocks)
+        return Series.through(self.coupling.matrix[:, places[:, :, None], places[:, None]])
+
+    @functools.cached_property
     def _push(self) -> Series:
         """With the drag on the orbit's own motion that its search did not include."""
         orbit = self.forces.middle.orbit
@@ -99,15 +106,15 @@ class FixedBaths:
         return Meters(rows, np.c_[gain, gain * rate / 3], np.c_[0 * rate, rate], self.scatter)
 
     def _generator(self, turns: np.ndarray) -> np.ndarray:
-        system = self._joined or self._system
-        drift, motion = system.drift(turns), slice(2 * self._system.blocks.shape[1])
-        size, own = self.size, slice(drift.shape[-1])
+        drift, diffusion = self._system.drift(turns), (self._joined or self._system).noise(turns)
+        size, motion, own = self.size, slice(drift.shape[-1]), slice(diffusion.shape[-1])
         matrix, noise = np.zeros((*drift.shape[:-2], size + 1, size + 1)), np.zeros((*drift.shape[:-2], size + 1))
-        matrix[..., own, own], noise[..., own] = drift, system.noise(turns)
+        matrix[..., motion, motion], noise[..., own] = drift, diffusion
         matrix[..., motion, -1] = self._push(turns)
         if self.forces.strain:
             matrix[..., motion, motion] += self.forces.strain(turns)
         if self._joined:
+            matrix[..., own, own] += self._coupled(turns)
             matrix[..., own, -1] += self._joined.push(turns)
         if not self.circuit:
             return with_noise(matrix, noise)
