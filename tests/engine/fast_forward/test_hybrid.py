@@ -44,6 +44,22 @@ def test_a_minute_of_cooling_has_the_predicted_variance_and_the_scatter_of_its_d
     assert result.t_int[-1].values == approx(bead["steady_t_int"], rel=1e-4)
 
 
+def test_samples_out_of_step_with_the_drive_are_interpolated_to_the_same_result(hybrid, monkeypatch):
+    changes = {"forces.trap.frequency": "63000 rad/s", "forces.trap.compensation": [3e3, 0, 0], "run.duration": 0.3}
+
+    def run():
+        return levframe.run(levframe.load(hybrid, changes | {"particles.bead.t_com": 1e-3}), workers=1)
+
+    tables, make = [], FixedBaths._table
+    monkeypatch.setattr(FixedBaths, "_table", lambda *given: tables.append(make(*given)) or tables[-1])
+    tabled = run()
+    assert tables and None not in tables
+    monkeypatch.setattr(FixedBaths, "_table", lambda *given: None)
+    direct = run()
+    for name in ("position", "t_kin", "feedback_x_signal", "feedback_x_force"):
+        assert tabled[name].values == approx(direct[name].values, abs=1e-4 * direct[name][1:].std().item()), name
+
+
 def test_doubling_gives_what_every_step_gives(hybrid, monkeypatch):
     changes = {"forces.trap.compensation": [3e3, 0, 0], "run.duration": "0.1 ms", "output.interval": "25 us"}
 

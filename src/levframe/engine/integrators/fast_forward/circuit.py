@@ -146,11 +146,16 @@ class Circuit:
         return found
 
     def _centre(self, step: float) -> np.ndarray:
-        return np.tensordot(self.forces.weights(step), [frame.orbit.centre for frame in self.forces.frames], 1)
+        frames = zip(self.forces.weights(step), self.forces.frames, strict=True)
+        return np.sum([weight * frame.orbit.centre for weight, frame in frames], axis=0)
 
     def origin(self, step: float) -> np.ndarray:
         """Where the states are counted from."""
-        return self._settled(self._centre(step))
+        return self._settled(self._centre(step)) if len(self.forces.frames) > 1 else self._fixed_origin.copy()
+
+    @functools.cached_property
+    def _fixed_origin(self) -> np.ndarray:
+        return self._settled(self.forces.middle.orbit.centre)
 
     def unseen(self, start: float, stop: float) -> np.ndarray:
         """What the centre of the orbit adds to the integrals of the readings. Simpson's rule is exact for its path."""

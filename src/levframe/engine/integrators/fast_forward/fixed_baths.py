@@ -27,6 +27,7 @@ DAMPING_TOLERANCE, TEMPERATURE_TOLERANCE = 0.04, 0.01  # Relative changes within
 _SHORTEST = 1e-4  # Of the time that is cut up: a ramp to zero has no end of relative change.
 _BATCH = 2e5  # Numbers in one array of steps.
 _LARGEST_TABLE = 2e6
+_STILL = 1e-20  # Metres.
 _LARGEST_DOUBLED = 1.2e7  # Numbers in the meters' forms at all the phases.
 _UNSCATTERED = 0.15  # The longest time, in damping times, whose own scatter is left out: under 1 % of the variance.
 Remember = Callable[[Any, Callable[[], Propagator]], Propagator]
@@ -183,9 +184,13 @@ class FixedBaths:
         system, few = self._system, len(self.forces.middle.orbit.position)
         numbers = max(self.meters.gain.size, len(system.blocks)) * (2 * self.size + 2) ** 2
         nodes = [each for each in (few, 2 * few + 1, 4 * few + 1) if each * numbers <= _LARGEST_DOUBLED]
-        speed = np.maximum(system.spring_rate, math.tau * system.frequency)
-        scales = np.repeat(np.c_[np.ones_like(speed), speed], system.blocks.shape[1], axis=1)
-        return Doubling(self._generator, self.meters, scales, nodes) if nodes else None
+        return Doubling(self._generator, self.meters, self._scales, nodes) if nodes else None
+
+    @property
+    def _scales(self) -> np.ndarray:
+        """The sizes of each block's positions and velocities, for a driven motion of 1 m."""
+        speed = np.maximum(self._system.spring_rate, math.tau * self._system.frequency)
+        return np.repeat(np.c_[np.ones_like(speed), speed], self._system.blocks.shape[1], axis=1)
 
     def propagator(self, start: float, stop: float, remember: Remember) -> Propagator:
         """Between two steps. `remember(key, make)` keeps the pieces, which the next sample is likely to need again."""
@@ -213,7 +218,7 @@ class FixedBaths:
                 rest = (self._periodic(Fraction(n, self._nodes), turns, remember) for n in range(1, self._nodes))
                 parts = zip(*(attrs.astuple(each, recurse=False) for each in (first, *rest)), strict=True)
                 table = [Series.through(np.array(part)) for part in parts]
-                self._tables[turns] = table if all(_converged(part, self._nodes // 2) for part in table[:2]) else None
+                self._tables[turns] = table if _converged(table[0], table[1], self._nodes // 2, self._scales) else None
         return self._tables[turns]
 
     def _periodic(self, phase: Fraction, turns: Fraction, remember: Remember) -> Propagator:
@@ -231,9 +236,16 @@ class FixedBaths:
         return found.then(part(Fraction(0), tail)) if tail else found
 
 
-def _converged(series: Series, highest: int) -> bool:
-    size = abs(series.coefficients)
-    return bool((size[series.harmonics > highest - 2] <= 1e-8 * size.max(axis=0)).all())
+def _converged(matrix: Series, covariance: Series, highest: int, scales: np.ndarray) -> bool:
+    """Judged by the motion, whose entries can be compared: one that is next to nothing may be all rounding."""
+    motion = (..., slice(scales.shape[1]), slice(scales.shape[1]))
+    for series, columns in ((matrix, 1 / scales), (covariance, scales)):
+        size = abs(series.coefficients[motion]) / (scales[..., None] * columns[:, None])
+        whole = size.max(axis=(0, 2, 3), keepdims=True)
+        if not (size[series.harmonics > highest - 2] <= 1e-8 * np.maximum(whole, series is matrix)).all():
+            return False
+    push = abs(matrix.coefficients[..., : scales.shape[1], -1]) / scales
+    return bool((push[matrix.harmonics > highest - 2] <= 1e-8 * push.max(axis=(0, 2))[:, None] + _STILL).all())
 
 
 def relative_change(a: np.ndarray, b: np.ndarray) -> float:

@@ -9,7 +9,6 @@ variance is a quadratic form in (x, p) too, and joins by the law of total varian
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
@@ -109,12 +108,11 @@ class Propagator:
                 found = found.then(self)
         return found
 
-    def explained(self) -> tuple[np.ndarray, np.ndarray]:
+    def explained(self, to_p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The part of each meter's variance that the state at the end accounts for, as a form and a trace."""
-        size = self.matrix.shape[-1]
-        to_p = _roots(self.covariance)[1][:, None]
-        slopes = transposed(to_p) @ self.forms[..., size:, :]
-        curvature = slopes[..., size:] @ to_p
+        p = slice(self.matrix.shape[-1], -1)
+        slopes = transposed(to_p)[:, None] @ self.forms[..., p, :]
+        curvature = slopes[..., p] @ to_p[:, None]
         return 4 * transposed(slopes) @ slopes, 2 * _trace(curvature, curvature)
 
 
@@ -167,7 +165,7 @@ def integrate(
     found = attrs.evolve(found, forms=weighted @ transposed(paths), traces=traces, fading=meters.rate * seconds)
     if not meters.scatter:
         return found
-    variance_forms, variance_traces = found.explained()
+    variance_forms, variance_traces = found.explained(_roots(found.covariance[:, :-1, :-1])[1])
     return attrs.evolve(found, variance_forms=variance_forms, variance_traces=variance_traces)
 
 
@@ -190,7 +188,7 @@ class SampleStep:
         root, to_p = _roots(propagator.covariance[:, :-1, :-1])
         forms, traces, mixing = propagator.forms, propagator.traces, None
         if propagator.variance_traces.size:
-            explained_forms, explained_traces = propagator.explained()
+            explained_forms, explained_traces = propagator.explained(to_p)
             forms = np.concatenate([forms, propagator.variance_forms - explained_forms], axis=1)
             traces = np.concatenate([traces, propagator.variance_traces - explained_traces], axis=1)
             mixing = _mixing(propagator)
@@ -202,12 +200,14 @@ class SampleStep:
         return cls(departure, arrival, step, forms, np.exp(-propagator.fading), mixing)
 
 
-def _mixing(propagator: Propagator) -> Any:
+def _mixing(propagator: Propagator) -> np.ndarray:
     """Coordinates that share a mode scatter together, as their integrals would if only the start were random.
 
     That is exact for a long interval and modes of equal damping. In general it would take a form for every pair.
     """
     size, count = propagator.matrix.shape[-1], propagator.forms.shape[1] // 2
+    if count == 1:
+        return np.ones((len(propagator.matrix), 1, 1))
     shares = propagator.forms[:, :count, :size, :size] @ propagator.covariance[:, None]
     together = np.einsum("bkij,blji->bkl", shares, shares)
     sizes = np.sqrt(np.maximum(np.einsum("bkk->bk", together), 0.0))

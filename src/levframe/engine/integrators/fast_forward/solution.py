@@ -303,17 +303,15 @@ class Solution:
         # Those are the motion's. These are of the states that follow it.
         other_departure = other_origin = fixed_baths[0].origin(start)
         unseen = np.zeros_like(other_origin)
-        if self.wiring:
-            anew = self.wiring.lasting[..., None] * np.eye(self.size)
-            parts.append(Propagator.instant(_affine(anew, unseen, 0), meters))
         for baths in fixed_baths:
             begin, end = max(baths.start, start), min(baths.stop, stop)
             if baths.forces is not forces:
                 forces, (entry, entry_squeeze) = baths.forces, baths.forces.coordinates(begin)
                 change = _affine(squeeze, origin - entry, self.extra)
+                is_needed = bool(parts) or entry_squeeze is not None
                 if entry_squeeze is not None:
                     change = _affine(np.linalg.inv(entry_squeeze), 0 * entry, self.extra) @ change
-                parts.append(Propagator.instant(change, meters))
+                parts += [Propagator.instant(change, meters)] if is_needed else []
                 origin, squeeze = forces.coordinates(min(forces.stop, stop))
             if self.extra:
                 shift, other_origin = other_origin - baths.origin(begin), baths.origin(end)
@@ -324,5 +322,9 @@ class Solution:
             parts = [functools.reduce(Propagator.then, [*parts, baths.propagator(begin, end, self._remember)])]
         if squeeze is not None:
             parts.append(Propagator.instant(_affine(squeeze, 0 * origin, self.extra), meters))
-        departure, origin = (np.pad(each, [(0, 0), (0, self.extra)]) for each in (departure, origin))
-        return functools.reduce(Propagator.then, parts), departure + other_departure, origin + other_origin + unseen
+        nothing = np.zeros((len(origin), self.extra))
+        departure, origin = (np.concatenate([each, nothing], axis=1) for each in (departure, origin))
+        whole = functools.reduce(Propagator.then, parts)
+        if self.wiring:
+            whole = attrs.evolve(whole, matrix=whole.matrix * np.c_[self.wiring.lasting, np.ones(len(origin))][:, None])
+        return whole, departure + other_departure, origin + other_origin + unseen
