@@ -86,7 +86,7 @@ def profile():
 
 def agreement():
     """Each ratio is linear's over baoab's, along x, y and z, with its standard error."""
-    changes = {"run.duration": 0.2, "run.replicas": 256, "output.interval": "2 ms", "output.start": "20 ms"}
+    changes = {"run.duration": 0.06, "run.replicas": 256, "output.interval": "2 ms", "output.start": "12 ms"}
     warnings.simplefilter("ignore", levframe.ValidityWarning)
     found = []
     for integrator in ("linear", "baoab"):

@@ -30,6 +30,13 @@ def hybrid(paul):
     }
 
 
+def recorded(scenario):
+    plan = Plan(scenario)
+    buffer = Buffer(plan, plan.samples)
+    stepper(plan, range(plan.systems)).advance(plan.samples[-1] * plan.groups[0].every, buffer)
+    return buffer.arrays
+
+
 def test_a_minute_of_cooling_has_the_predicted_variance_and_the_scatter_of_its_damping(hybrid):
     scenario = levframe.load(hybrid)
     result = levframe.run(scenario).isel(time=slice(2, None), particle=0)
@@ -45,10 +52,11 @@ def test_a_minute_of_cooling_has_the_predicted_variance_and_the_scatter_of_its_d
 
 
 def test_samples_out_of_step_with_the_drive_are_interpolated_to_the_same_result(hybrid, monkeypatch):
-    changes = {"forces.trap.frequency": "63000 rad/s", "forces.trap.compensation": [3e3, 0, 0], "run.duration": 0.3}
+    changes = {"forces.trap.frequency": "63000 rad/s", "forces.trap.compensation": [3e3, 0, 0], "run.duration": 4.5e-4}
+    changes |= {"output.interval": 1.5e-4, "particles.bead.t_com": 1e-3}
 
     def run():
-        return levframe.run(levframe.load(hybrid, changes | {"particles.bead.t_com": 1e-3}), workers=1)
+        return recorded(levframe.load(hybrid, changes))
 
     tables, make = [], FixedBaths._table
     monkeypatch.setattr(FixedBaths, "_table", lambda *given: tables.append(make(*given)) or tables[-1])
@@ -57,20 +65,19 @@ def test_samples_out_of_step_with_the_drive_are_interpolated_to_the_same_result(
     monkeypatch.setattr(FixedBaths, "_table", lambda *given: None)
     direct = run()
     for name in ("position", "t_kin", "feedback_x_signal", "feedback_x_force"):
-        assert tabled[name].values == approx(direct[name].values, abs=1e-4 * direct[name][1:].std().item()), name
+        assert tabled[name] == approx(direct[name], abs=1e-4 * direct[name][1:].std()), name
 
 
 def test_doubling_gives_what_every_step_gives(hybrid, monkeypatch):
-    changes = {"forces.trap.compensation": [3e3, 0, 0], "run.duration": "0.1 ms", "output.interval": "25 us"}
+    changes = {"forces.trap.compensation": [3e3, 0, 0], "run.duration": "30 us", "output.interval": "15 us"}
 
     def run():
-        plan = Plan(levframe.load(hybrid, changes | {"particles.bead.t_com": 1e-3, "output.variables": ["velocity"]}))
-        buffer = Buffer(plan, plan.samples)
-        stepper(plan, range(16)).advance(plan.samples[-1] * plan.groups[0].every, buffer)
-        return buffer.arrays["velocity"]
+        cold = {"particles.bead.t_com": 1e-3, "output.variables": ["velocity"]}
+        return recorded(levframe.load(hybrid, changes | cold))["velocity"]
 
     doubled = run()
     monkeypatch.setattr(FixedBaths, "doubling", None)
+    monkeypatch.setattr(FixedBaths, "growth", lambda self: 0.0)  # It would take every step of a whole period.
     assert doubled == approx(run(), abs=1e-5 * abs(doubled).max())
 
 

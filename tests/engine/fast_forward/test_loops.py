@@ -182,10 +182,10 @@ def test_the_spectra_of_the_motion_and_of_the_squashed_signal_are_those_predicte
 
 
 def test_a_loop_that_tunes_itself_follows_a_ramp_of_the_trap(arrays):
-    step = {"at": 1, "ramp": 10, "set": {"forces.trap.frequency": [1.1 * FREQUENCY, 7e4, 4e4]}}
+    step = {"at": 1, "ramp": 10, "set": {"forces.trap.frequency": [1.03 * FREQUENCY, 7e4, 4e4]}}
     tables = cooled([step], frequency=None, bandwidth=1e4, rate=100, imprecision=IMPRECISION)
     t_kin = arrays(tables, {"run.duration": 12, "output.interval": 1, "run.replicas": 256})["t_kin"][2:, :, 0, 0]
-    omega = OMEGA * (1 + np.clip(np.arange(10) + 0.5, 0, 10) / 100)
+    omega = OMEGA * (1 + np.clip(np.arange(10) + 0.5, 0, 10) * 0.003)
     expected = MASS * omega**2 * 100 * IMPRECISION**2 / (4 * si.BOLTZMANN)
     assert t_kin.mean(axis=1)[:10] == approx(expected, rel=4 * math.sqrt(2 / 100 / 256))
 
