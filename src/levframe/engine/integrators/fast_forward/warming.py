@@ -24,7 +24,6 @@ from levframe.plugin import si
 from .fixed_forces import FixedForces
 
 _PLACE = ("intensity", "grad_x", "grad_y", "grad_z", "x", "y", "z")
-_UNNOTICED = 1e-2  # The motion at so many kelvin changes the mean intensity in a tweezer by about 10⁻⁶.
 _WIDEST = 1e-3  # In metres.
 Loops = Callable[[float], np.ndarray]
 """From the step to the damping and the noise that controllers add, of shape (2, particle, axis)."""
@@ -63,8 +62,6 @@ class Warming:
         self._solutions: list[Callable[[Any], np.ndarray]] = []
         self._state = start.t_int
         self._thermal_rate = max(each.thermal_rate for each in point.surveys)
-        # Loops take the action down through many decades that the light does not notice. It is in units of ħ.
-        self._least_action = max(_UNNOTICED * si.BOLTZMANN / si.HBAR / max(point.surveys[0].secular.max(), 1.0), 1.0)
         self.dimming = self.ripple = 0.0
         """The largest share by which the cloud changes the intensity, and by which T_int would swing in a cycle."""
         if self._lit:
@@ -125,7 +122,7 @@ class Warming:
             "LSODA",
             dense_output=True,
             rtol=1e-8,
-            atol=np.where(np.arange(state.size) < self._count, 1e-8, self._least_action if loops else 1.0),
+            atol=np.where(np.arange(state.size) < self._count, 1e-8, 1.0),
         )
         if not found.success or not np.isfinite(found.y).all():
             raise refusal("heat", f"after t = {start * dt:g} s the internal temperature does not stay finite")
