@@ -292,13 +292,18 @@ def test_it_resumes_to_the_same_bits(tmp_path):
         np.testing.assert_array_equal(resumed[name], whole[name])
 
 
-def test_linear_follows_a_protocol_on_a_node_and_refuses_a_mean_field_that_moves():
+@pytest.mark.parametrize("cavity", [{}, OBLIQUE])
+def test_linear_follows_a_protocol_on_a_node_and_where_the_mean_field_moves(cavity):
     changes = {"run.integrator": "linear", "run.replicas": 256, "output.interval": "10 us", "output.start": "0.5 ms"}
     changes["protocol"] = [{"at": "0.1 ms", "set": {"dynamics.cavity.detuning": "450 kHz"}}]
-    means = run(scenario(changes)).t_kin.sel(axis="x").mean("time").values
-    assert means.mean() == pytest.approx(bead(detuning="450 kHz")["t_kin"][0], abs=4 * means.std() / 16)
-    with pytest.raises(InputError, match=r"dynamics\.cavity.*changes the stiffness.*baoab"):
-        run(scenario(changes, **OBLIQUE))
+    means = run(scenario(changes, **cavity)).t_kin.sel(axis="x").mean("time").values
+    expected = bead(**cavity | {"detuning": "450 kHz"})["t_kin"][0]
+    assert means.mean() == pytest.approx(expected, abs=4 * means.std() / 16)
+
+
+def test_linear_refuses_a_cavity_that_heats_without_bound():
+    with pytest.raises(InputError, match="grows"):
+        run(scenario({"run.integrator": "linear", "run.duration": "10 ms"}, detuning="-315 kHz"))
 
 
 def test_it_is_silent_about_a_sound_design():

@@ -61,6 +61,7 @@ def kinetic(plan: Plan, found: Findings, kind: int, t_kin: np.ndarray, kept: np.
         yield Caution(
             f"the run gives {listed(seen[chosen])} K along {axes_text(chosen)}, where `inspect` expects "
             f"{listed(steady[chosen])} K. The report knows only small motion about the equilibrium, and this goes "
-            "beyond it, as through a beam or against a loop's limit. Run for longer to see whether it has settled",
+            "beyond it, as through a beam or against a loop's limit; or a loop lags, which the report leaves out. Run "
+            "for longer to see whether it has settled",
             float(off[chosen].max()),
         )
