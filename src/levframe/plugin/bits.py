@@ -38,3 +38,25 @@ def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no` without a branch, which also compiles faster."""
     kind = int64 if yes == no == int64 else float64
     return kind(condition, kind, kind), lambda context, build, signature, args: build.select(*args)
+
+
+def _pick(comparison: str, a: Any, b: Any) -> Any:
+    kind = int64 if a == b == int64 else float64
+
+    def generate(context: Any, build: Any, signature: Any, args: Any) -> Any:
+        compare = build.icmp_signed if kind == int64 else build.fcmp_ordered
+        return build.select(compare(comparison, args[1], args[0]), args[1], args[0])
+
+    return kind(kind, kind), generate
+
+
+@intrinsic
+def lesser(_: Any, a: Any, b: Any) -> Any:
+    """min(a, b), for which numba would compile a function."""
+    return _pick("<", a, b)
+
+
+@intrinsic
+def greater(_: Any, a: Any, b: Any) -> Any:
+    """max(a, b)."""
+    return _pick(">", a, b)

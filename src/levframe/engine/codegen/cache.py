@@ -28,6 +28,7 @@ from levframe.plugin import InputError, ValidityWarning
 from levframe.plugin.cache import folder_for
 from levframe.plugin.diagnosis import find_mistake
 from levframe.plugin.jit import forget_stale, identity, renewed
+from levframe.plugin.jit.pipeline import GENERATED, Entry
 
 from ..schedule import Schedule
 from .terms import bindings
@@ -61,7 +62,7 @@ def compiled(schedule: Schedule, functions: tuple[str, ...], source: str, name: 
     terms = bindings(schedule, functions)
     reached = identity(terms.values())
     digest = hashlib.sha256((source + _environment() + reached.digest).encode()).hexdigest()[:24]
-    path = cache_folder() / digest / f"levframe_kernel_{digest}.py"
+    path = cache_folder() / digest / f"{GENERATED}{digest}.py"
     key = path, name, reached.addresses
     with _lock, _without_collecting():
         if key not in _compiled or not reached.complete:
@@ -128,7 +129,7 @@ def _load_or_compile(function: Any, signature: tuple[Any, ...], schedule: Schedu
 
 
 def _compile_uncached(cached: Any, signature: tuple[Any, ...], schedule: Schedule) -> Any:
-    function = numba.jit(**cached.targetoptions)(cached.py_func)
+    function = numba.jit(pipeline_class=Entry, **cached.targetoptions)(cached.py_func)
     try:
         function.compile(signature)
     except Exception:

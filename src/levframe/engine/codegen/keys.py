@@ -64,7 +64,7 @@ def _followed(schedule: Schedule, follower: Follower) -> list[str]:
     lines, terms = [], []
     if follower.in_pool:
         corner = [f"first__{key.name} * {stride}" for key, stride in zip(keys, strides, strict=True)]
-        lines.append(added("node = ", [f"int(p[{first}])", *corner]))
+        lines.append(added("node = ", [f"int64(p[{first}])", *corner]))
     for indices in itertools.product(*(range(min(key.nodes, 4)) for key in keys)):
         place = sum(index * stride for index, stride in zip(indices, strides, strict=True))
         weights = [f"{key.name}[{index}]" for key, index in zip(keys, indices, strict=True)]

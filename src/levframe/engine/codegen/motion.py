@@ -62,7 +62,7 @@ def steps(r, tables, lines, depth, step, stop, dt, plain):
     while step < stop:
         if step % STEPS_DRAWN == 0:
             $draw
-        end = min(stop, (step | (STEPS_DRAWN - 1)) + 1)
+        end = lesser(stop, (step | (STEPS_DRAWN - 1)) + 1)
         for now in range(step, end):
             noise = normals(pointer(r + NOISE_START, "noise", BATCH), LANES, DRAWS, now)
             line = lines + (now & (depth - 1)) * LINE_ROWS * LANES

@@ -69,10 +69,10 @@ def within(r, count, tables, total, t):
 @stage
 def interact_share(tile, blocks, tables, sums, particles, share, shares, t):
     for first in range(blocks):
-        if min(first, blocks - 1 - first) % shares != share:
+        if lesser(first, blocks - 1 - first) % shares != share:
             continue
         r, action = tile + first * SIZE, sums + 3 * first * LANES
-        within(r, min(LANES, particles - first * LANES), tables, action, t)
+        within(r, lesser(LANES, particles - first * LANES), tables, action, t)
         for second in range(first + 1, blocks):
             q, count = tile + second * SIZE, particles - second * LANES
             reaction = pointer(sums, "reaction", LANES) + 3 * ((1 + share) * blocks + second) * LANES

@@ -40,13 +40,13 @@ def solve(p, tables, t, t_int, span):
     """T_int after any span of time."""
     left, h = span, span
     for _ in range(100_000):
-        h, start = min(h, left), t + (span - left)
+        h, start = lesser(h, left), t + (span - left)
         halves = relaxed(p, tables, start + h / 2, relaxed(p, tables, start, t_int, h / 2), h / 2)
         accepted, factor = judge_heat_step(t_int, relaxed(p, tables, start, t_int, h), halves)
         if accepted:
             t_int, left = halves, left - h
             if left <= 0 or t_int < COLDEST:
-                return max(t_int, COLDEST)
+                return greater(t_int, COLDEST)
         h *= factor
     return math.nan
 '''
@@ -99,7 +99,7 @@ def record(r, tables, t, out, places, start):
         p = r + i
         if p[PLACE] < 0:
             continue
-        n = start + int(p[PLACE])
+        n = start + int64(p[PLACE])
         $here
         $light
         $variables

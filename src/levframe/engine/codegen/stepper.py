@@ -42,11 +42,11 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
     $start
     step, sample = start, start // every
     sampled = sample * every
-    due = min(sampled + ((step - sampled) // stride + 1) * stride, sampled + every)
+    due = lesser(sampled + ((step - sampled) // stride + 1) * stride, sampled + every)
     while fresh or step < stop:
         slow = taken = False
         if not fresh:
-            end = step + 1 if eager or ramping else min(due, stop)
+            end = step + 1 if eager or ramping else lesser(due, stop)
             $before
             for block in range(blocks if ramping else 0):
                 rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the shared ones.
@@ -58,7 +58,7 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
             if taken:
                 sample, sampled = sample + 1, step
             if step == due:
-                due = min(step + stride, sampled + every)
+                due = lesser(step + stride, sampled + every)
         for block in range(blocks if slow or fresh or eager else 0):
             r, t = tile + block * SIZE, step * dt
             $after

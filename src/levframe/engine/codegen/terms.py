@@ -21,6 +21,8 @@ block, and `r` the block's first lane.
 
 import math
 
+from numba import int64
+
 from levframe.engine.kernel.forces import *
 from levframe.engine.kernel.keys import *
 from levframe.engine.kernel.light import *
@@ -35,7 +37,7 @@ from levframe.engine.kernel.shortcuts import *
 from levframe.engine.kernel.states import *
 from levframe.engine.kernel.variables import *
 from levframe.plugin import kernel
-from levframe.plugin.bits import choose
+from levframe.plugin.bits import choose, greater, lesser
 from levframe.plugin.constants import record_class
 from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import blend, pointer, put, values, vector
@@ -117,7 +119,7 @@ def _constant(schedule: Schedule, slot: Slot, name: str, kind: Any) -> str:
     if kind == FLAG:
         return f"choose(plain, 0.0, p[{first}])"  # numba cannot compile an `if` among over 15 keywords.
     if kind == ARRAY:
-        place = f"tables, int(p[{first}]), int(p[{first + 1}])"
+        place = f"tables, int64(p[{first}]), int64(p[{first + 1}])"
         if follower:
             weights = as_tuple(f"p[{schedule.rows[each]}]" for each in follower.keys[0].weight_rows)
             return f"blend({place}, {weights})"

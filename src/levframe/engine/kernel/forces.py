@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from numba import int64
+
 from levframe.plugin import State, Vector, kernel
-from levframe.plugin.bits import choose
+from levframe.plugin.bits import choose, greater
 from levframe.plugin.jit.memory import put, vector
 
 from .rows import (
@@ -60,7 +62,7 @@ def recall(i: int, r: Any, line: Any, stride: int, depth: int, latency: int, pas
     """
     p = r + i
     late = p[latency] / dt
-    whole = int(late)
+    whole = int64(late)
     near = vector(line + i, ((step - whole) & (depth - 1)) * stride)
     far = vector(line + i, ((step - whole - 1) & (depth - 1)) * stride)
     near_share, far_share = choose(whole > 0, 1 - (late - whole), 0.0), late - whole
@@ -72,5 +74,5 @@ def recall(i: int, r: Any, line: Any, stride: int, depth: int, latency: int, pas
 @kernel
 def delayed(push: Vector, latency: float, past: Vector, dt: float) -> Vector:
     """What acts now, of a force that was just decided and of those before it."""
-    prompt = max(1 - latency / dt, 0.0)
+    prompt = greater(1 - latency / dt, 0.0)
     return prompt * push[0] + past[0], prompt * push[1] + past[1], prompt * push[2] + past[2]

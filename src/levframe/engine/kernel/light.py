@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from levframe.plugin import kernel
-from levframe.plugin.bits import fma
+from levframe.plugin.bits import fma, greater, lesser
 
 BEAM_ROWS = ("now", "sum", "square", "mean", "spread")
 """Those of each beam. Its gradient follows them, if a slow term reads that."""
@@ -28,7 +28,7 @@ def average_light(p: Any, beam: int, steps: int) -> None:
     p[beam + MEAN] = mean = p[beam + SUM] * share
     # Left to itself, the compiler rounds this one way in a narrow block and another in a wide one.
     variance = fma(p[beam + SQUARE], share, -(mean * mean))
-    p[beam + SPREAD] = min(math.sqrt(max(variance, 0.0)), mean)
+    p[beam + SPREAD] = lesser(math.sqrt(greater(variance, 0.0)), mean)
     p[beam + SUM] = p[beam + SQUARE] = 0.0
 
 

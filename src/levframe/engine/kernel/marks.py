@@ -2,9 +2,10 @@
 
 from numba import njit
 
-from levframe.plugin.jit import OPTIONS
+from levframe.plugin.jit import INNER, OPTIONS
+from levframe.plugin.jit.pipeline import Entry
 
-entry = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+entry = njit(cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=Entry, **OPTIONS)
 """Called from Python, and kept on disk."""
-stage = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+stage = njit(**INNER)
 """Called from compiled code."""

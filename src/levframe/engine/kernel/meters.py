@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from levframe.plugin import Vector, exp, kernel, si
-from levframe.plugin.bits import choose
+from levframe.plugin.bits import choose, greater
 from levframe.plugin.jit.memory import lanes_of, put, vector
 
 from .marks import stage
@@ -67,7 +67,7 @@ def watch(r: Any, t: float, steps: int, dt: float, count: int, sampled: bool) ->
         total = p[SUM_OF_SQUARES] + p[SUM_OF_SQUARES + 1] + p[SUM_OF_SQUARES + 2]
         # At an instant the particle may be at a turning point, so the mean since the last look counts too.
         x, y, z = vector(p, BETWEEN_KICKS)
-        square = max(x * x + y * y + z * z, (total - p[PEAK_SUM]) / (count * steps))
+        square = greater(x * x + y * y + z * z, (total - p[PEAK_SUM]) / (count * steps))
         p[PEAK_SPEED] = highest(not p[ESCAPE_TIME] < t - steps * dt, p[PEAK_SPEED], square)
         p[PEAK_SUM] = 0.0 if sampled else total
 
@@ -75,7 +75,7 @@ def watch(r: Any, t: float, steps: int, dt: float, count: int, sampled: bool) ->
 @kernel
 def look_over(p: Any, t: float, dt: float, damping: Vector, checked: float) -> None:
     """Set the memory of t_com, keep the range of T_int, and note when `checked`, a sum of variables, is not finite."""
-    rate = max(p[SMOOTHING_FLOOR], 2 / 3 * (damping[0] + damping[1] + damping[2]))
+    rate = greater(p[SMOOTHING_FLOOR], 2 / 3 * (damping[0] + damping[1] + damping[2]))
     p[SMOOTHING] = 1 - exp(-rate * dt)
     t_int = p[T_INT]
     p[T_LOW] = choose(t_int < p[T_LOW], t_int, p[T_LOW])

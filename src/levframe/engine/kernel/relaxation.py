@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from levframe.plugin import Vector, exp, kernel
-from levframe.plugin.bits import choose
+from levframe.plugin.bits import choose, greater, lesser
 from levframe.plugin.jit.memory import put, vector
 
 from .rows import BETWEEN_KICKS, POSITION
@@ -75,5 +75,5 @@ def warming(rate: float, nudged: float, t_int: float, span: float) -> float:
 def judge_heat_step(t_int: float, whole: float, halves: float) -> tuple[bool, float]:
     """Whether a step's error, found by halving it, is under 1e-8 of T_int; and the next one's length over its."""
     error = abs(halves - whole) / (1e-8 * t_int)
-    factor = max(0.1, min(4.0, 0.8 * error ** (-1 / 3))) if error < 1e6 and halves > 0 else 0.1
+    factor = greater(0.1, lesser(4.0, 0.8 * error ** (-1 / 3))) if error < 1e6 and halves > 0 else 0.1
     return error <= 1 and halves > 0, factor

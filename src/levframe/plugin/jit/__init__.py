@@ -1,7 +1,7 @@
 """The `kernel` mark, and what can be learnt from the functions that carry it."""
 
 from .identity import Identity, identity
-from .mark import INLINE, OPTIONS, kernel
+from .mark import INLINE, INNER, OPTIONS, kernel
 from .reach import reachable
 from .reads import ignores_argument, names_read, reads_time, state_fields_read
 from .released import outlasts_releases, released_fingerprint
@@ -12,6 +12,7 @@ fingerprint = released_fingerprint
 
 __all__ = [
     "INLINE",
+    "INNER",
     "OPTIONS",
     "Identity",
     "fingerprint",

@@ -14,8 +14,11 @@ import numba
 try:
     from numba.core import ir
     from numba.core.ccallback import CFunc
-    from numba.core.compiler import run_frontend
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler, run_frontend
+    from numba.core.compiler_machinery import register_pass
     from numba.core.dispatcher import Dispatcher
+    from numba.core.typed_passes import IRLegalization
     from numba.core.typeinfer import register_dispatcher
     from numba.core.types import Function
     from numba.core.typing.templates import builtin_registry, infer, infer_global, make_overload_template
@@ -27,7 +30,7 @@ try:
 except (ImportError, AttributeError, TypeError) as error:
     raise ImportError(f"levframe needs a part of numba that has changed: {error}", name="numba") from None
 
-__all__ = ["ir", "run_frontend"]
+__all__ = ["Compiler", "IRLegalization", "JITCodeLibrary", "ir", "register_pass", "run_frontend"]
 
 _OPERATORS = [each for each in vars(operator).values() if isinstance(each, types.BuiltinFunctionType)]
 
@@ -35,9 +38,16 @@ _OPERATORS = [each for each in vars(operator).values() if isinstance(each, types
 def register_overload(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """numba's register_jitable, but giving back the template, which is where numba keeps what it has compiled."""
     template = make_overload_template(function, lambda *args, **keywords: function, options, False, "never")
+    template._get_impl = _for_any_caller
     infer(template)
     infer_global(function, Function(template))
     return template
+
+
+def _for_any_caller(template: Any, args: Any, keywords: Any) -> Any:
+    """numba would compile an overload anew for each set of options that a caller has. Ours bring their own."""
+    key = tuple(args), tuple(keywords.items())
+    return template._impl_cache.get(key) or template._build_impl(key, args, keywords)
 
 
 class _Templates:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from .internals import register_overload
+from .pipeline import Inner
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No "nnan" or "ninf", which would remove the checks for a broken state, and no "reassoc".
 OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
-INLINE = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": Inner, **OPTIONS}
+INLINE = {"forceinline": True, **INNER}
 
 
 def kernel(function: F) -> F:
