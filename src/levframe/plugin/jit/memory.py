@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
+_REGIONS = "rows", "shared", "tables", "noise", "lines", "sums", "reaction", "ramps", "given", "out"
 _REAL = types.Float, types.Integer, types.Boolean
 _WEIGHTS = types.UniTuple(float64, 4)
 
@@ -61,12 +62,20 @@ class _BlendModel(models.StructModel):
 
 
 def _tagged(access: Any, region: str) -> Any:
+    """As scopes, and not as types: the vectoriser ignores the type of an access that lies under an `if`."""
     if region == "any":
         return access
     module = access.module
-    zero = ir.Constant(ir.IntType(64), 0)
-    kind = module.add_metadata([region, module.add_metadata(["levframe"]), zero])
-    access.set_metadata("tbaa", module.add_metadata([kind, kind, zero]))
+    if not hasattr(module, "regions"):
+        domain = module.add_metadata(["levframe"])
+        scopes = {name: module.add_metadata([name, domain]) for name in _REGIONS}
+        module.regions = {
+            name: (module.add_metadata([own]), module.add_metadata([each for each in scopes.values() if each is not own]))
+            for name, own in scopes.items()
+        }
+    own, others = module.regions[region]
+    access.set_metadata("alias.scope", own)
+    access.set_metadata("noalias", others)
     return access
 
 
