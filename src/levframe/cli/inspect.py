@@ -49,7 +49,7 @@ def command(
         int | None, typer.Option(metavar="N", help="How many to take from [uncertainty]; 0 for no intervals.")
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the report as JSON, in SI.")] = False,
-    kernel: Annotated[bool, typer.Option("--kernel", help="Print the schedule and the generated source.")] = False,
+    kernel: Annotated[bool, typer.Option("--kernel", help="Print the source, and whether it vectorises.")] = False,
 ) -> None:
     """Report stability, frequencies, temperatures and cost, without running. Map a sweep, and find its best point."""
     from levframe import InputError
@@ -137,6 +137,7 @@ def _as_setting(text: str) -> str:
 def _kernels(scenario: "Scenario") -> str:
     """The schedule goes in comments, so that the whole reads as Python."""
     from levframe.engine import Plan
+    from levframe.engine.codegen.assembled import verdict
 
     plan, lines = Plan(scenario), []
     for number, group in enumerate(plan.groups, 1):
@@ -146,6 +147,9 @@ def _kernels(scenario: "Scenario") -> str:
         for slot in group.layout.schedule.slots:
             functions = ", ".join(name for name in slot.model.kernel_functions if slot.model.function(name))
             lines.append(f"#   {slot.path}: {slot.model.model}{f' in {slot.beam}' if slot.beam else ''} ({functions})")
-        jumps = not plan.integrator.has_kernel
-        lines += "", "# `linear` jumps between samples, so it has no kernel." if jumps else group.source
+        if plan.integrator.has_kernel:
+            lines += (f"# {line}" for line in verdict(group.layout, group.kernel, group.eager))
+            lines += "", group.source
+        else:
+            lines += "", "# `linear` jumps between samples, so it has no kernel."
     return "\n".join(lines)

@@ -35,6 +35,7 @@ def lanes(rows, pool, results):
 _RANDOM = "random|normal|standard_normal|rand|randn|gauss|uniform"
 _OURS = ("exp", "log", "sin", "cos")
 _LIBRARY = r"exp(?:2|m1)?|log(?:2|10|1p)?|a?(?:sin|cos|tan)h?|sincos|atan2|pow|hypot|cbrt|erfc?|[lt]?gamma|fmod"
+LIBRARY_CALL = rf"call [^@\n]*@(?:llvm\.|numba_)?({_LIBRARY})[.(]|= (frem) "
 _compiled: dict[tuple[str, str], str] = {}
 
 
@@ -56,21 +57,34 @@ def compilation_problems(term: Term, bench: Bench, vectorises: bool) -> Iterator
             code = _optimised(function, source, classes)
         except Exception as error:
             raise DoesNotCompile(find_mistake(model, shape, variables) or str(error)) from None
-        wide = "llvm.loop.isvectorized" in code and bool(re.search(r"store <[\w ]+ x double>", code))
-        wide = wide or "llvm.loop" not in code  # A function that only copies a constant leaves no loop at all.
+        wide = _is_wide(code)
         mistake = None if wide else find_mistake(model, shape, variables)  # Such as a path that returns nothing.
         if mistake:
             raise DoesNotCompile(mistake)
         if not vectorises or FUNCTIONS[name].stage == "report" or term.function(SHORTCUTS.get(name, "")):
             continue
-        if obstacle := _library_call(code, function) or (not wide and _construct(function)):
-            yield f"vectorises: `{name}` does not, and would slow the whole kernel: {obstacle}"
+        if cause := _library_call(code, function) or (not wide and _construct(function)):
+            yield f"vectorises: `{name}` does not, and would slow the whole kernel: {cause}"
         elif not wide:
             message = f"{type(term).__name__}.{name}: the compiler chooses not to vectorise it on this processor"
             division = "complex(" in source and _find(function, lambda node: _is_operator(node, ast.Div))
             if division:
                 message += f". Dividing a complex number prevents it{division}: write a * (1 / x), with x real"
             warnings.warn(message, PluginWarning, stacklevel=4)
+
+
+def obstacle(model: type[Term], name: str, shape: Shape, variables: Shape) -> str | None:
+    """What keeps a function that compiles from vectorising, if anything does."""
+    function: Any = model.function(name)
+    code = _optimised(function, *_source(model, name, shape, variables))
+    otherwise = None if _is_wide(code) else _construct(function) or "the compiler chooses not to vectorise"
+    return _library_call(code, function) or otherwise
+
+
+def _is_wide(code: str) -> bool:
+    if "llvm.loop" not in code:  # A function that only copies a constant leaves no loop at all.
+        return True
+    return "llvm.loop.isvectorized" in code and bool(re.search(r"store <[\w ]+ x double>", code))
 
 
 def _source(model: type[Term], name: str, shape: Shape, variables: Shape) -> tuple[str, dict[str, Any]]:
@@ -138,7 +152,7 @@ def _optimised(function: Callable[..., Any], source: str, classes: dict[str, Any
 
 def _library_call(code: str, function: Callable[..., Any]) -> str | None:
     """LLVM may widen a loop around such a call, but still makes the call once for each lane."""
-    if not (found := re.search(rf"call [^@\n]*@(?:llvm\.|numba_)?({_LIBRARY})[.(]|= (frem) ", code)):
+    if not (found := re.search(LIBRARY_CALL, code)):
         return None
     name = found[1] or found[2]
     if drawn := _call(function, _RANDOM):

@@ -24,6 +24,8 @@ from ..schedule import MOTION, Schedule, Slot, StateVariable, triple
 from ..schedule.variables import CORE, OF_MOTION, single
 from .terms import far_rows
 
+NARROW = {1: 1, 4: 4, 16: 8}
+"""The width of a block for up to so many independent particles. Each width is a kernel of its own to compile."""
 WIDE = BATCH  # Few enough for a block to stay in the first-level cache.
 # The pair loop of a large system is cut into shares, whatever the number of threads. Each has sums that cores must pass
 # to one another, so a small share would cost more than it saves.
@@ -66,11 +68,12 @@ class Layout:
     def choose(
         cls, schedule: Schedule, integrator: Integrator, systems: int, particles: int, filtered: bool
     ) -> "Layout":
-        """A wide block costs about what four narrow ones do, however many of its lanes are in use."""
+        """A block costs the same however many of its lanes are in use, so few particles get a narrow one."""
         filtered = filtered and integrator.moves
         if not schedule.couples_particles or particles == 1:
-            narrow = systems * particles <= 4 or not integrator.moves
-            return cls(schedule, integrator, 1 if narrow else WIDE, "lanes", filtered)
+            count = systems * particles if integrator.moves else 1
+            lanes = next((width for most, width in NARROW.items() if count <= most), WIDE)
+            return cls(schedule, integrator, lanes, "lanes", filtered)
         if systems >= 12 and particles <= 64:
             return cls(schedule, integrator, WIDE, "systems", filtered)
         return cls(schedule, integrator, 8 if particles <= 16 else WIDE, "particles", filtered)
@@ -208,6 +211,11 @@ def pair_rows(slot: Slot) -> list[str]:
     return [f"value{index}__{slot.name}" for index in range(width_of(slot.model, "pair_values"))]
 
 
+def past_rows(slot: Slot) -> list[str]:
+    """Of a delayed controller: the force that earlier steps decided for this one."""
+    return [f"{row}__{slot.name}" for row in triple("past_")]
+
+
 def signals_of(slot: Slot) -> dict[str, StateVariable]:
     """The recorded part of a controller's memory, by NAME__SLOT."""
     memory = {each.own_name: each for each in slot.variables}
@@ -220,7 +228,7 @@ def _of_controller(slot: Slot) -> Iterator[StateVariable]:
         yield single(f"total_{signal}")
         yield StateVariable(memory.name, [f"average_{signal}"], units[memory.own_name], recorded=True)
     if slot.delayed:
-        yield StateVariable(f"past__{slot.name}", [f"{row}__{slot.name}" for row in triple("past_")], saved=False)
+        yield StateVariable(f"past__{slot.name}", past_rows(slot), saved=False)
 
 
 def _of_dynamics(slot: Slot) -> Iterator[StateVariable]:

@@ -1,7 +1,9 @@
 """Source text for `move`, which takes the steps of the motion and of the terms' variables."""
 
+from levframe.plugin.constants import FLAG
+
 from ..schedule import MOTION, Slot, triple
-from .layout import Layout, friction_rows, signals_of
+from .layout import Layout, friction_rows, past_rows, signals_of
 from .shortcuts import check_lines, shortcuts_source
 from .terms import called, constants_of, held, illuminate, is_on, summed
 from .text import as_tuple, cell, fill, row
@@ -58,7 +60,7 @@ def $name(i, r, tables, noise, line, now, t, dt, $last):
 _ALONE = """
 
 @kernel
-def steps(r, tables, lines, depth, step, stop, dt, plain):
+def steps(r, tables, lines, depth, lags, step, stop, dt, plain):
     while step < stop:
         if step % STEPS_DRAWN == 0:
             $draw
@@ -73,17 +75,14 @@ def steps(r, tables, lines, depth, step, stop, dt, plain):
 
 
 @stage
-def move(tile, blocks, tables, delays, depth, sums, team, particles, step, stop, dt, plain):
-    if plain:
-        steps(tile, tables, delays, depth, step, stop, dt, True)
-    else:
-        steps(tile, tables, delays, depth, step, stop, dt, False)
+def move(tile, blocks, tables, delays, depth, lags, sums, team, particles, step, stop, dt, plain):
+    $versions
 """
 
 _TOGETHER = """
 
 @stage
-def move(tile, blocks, tables, delays, depth, sums, team, particles, step, stop, dt, plain):
+def move(tile, blocks, tables, delays, depth, lags, sums, team, particles, step, stop, dt, plain):
     for now in range(step, stop):
         t = (now + 1) * dt
         $passes
@@ -106,7 +105,7 @@ _EVOLVE = "evolve(r, i, tables, noise + i, now, t, dt, plain)"
 _PAIRED_FORCES = [
     "force = vector(total + i, 0)",
     "put(total + i, 0, (0.0, 0.0, 0.0))",
-    "forces(r, i, tables, noise + i, line + i, force, t, dt, False)",
+    "forces(r, i, tables, noise + i, line + i, force, t, dt, 0)",
     "watch_force(r + i, t)  # An encounter may be over within a few steps.",
 ]
 
@@ -114,7 +113,7 @@ _PAIRED_FORCES = [
 def motion_source(layout: Layout) -> str:
     text = _draw(layout) if layout.draw_count else ""
     if layout.integrator.moves:
-        text += shortcuts_source(layout.schedule) + _turned(layout)
+        text += shortcuts_source(layout.schedule, layout.lanes > 1 and layout.across != "particles") + _turned(layout)
         text += "".join(_controller(layout, slot) for slot in layout.controllers) + _forces(layout)
     return text + (_alone(layout) if layout.across == "lanes" else _together(layout))
 
@@ -162,8 +161,20 @@ def _alone(layout: Layout) -> str:
             loops += check_lines(schedule, "(now + 1) * dt")
         loops.append(f"over_lanes(LANES, {name}, (r, tables, noise, line, now, (now + 1) * dt, dt, plain))")
     draw = ["draw(r, step)" if layout.draw_count else "pass"]
-    steps = fill(_ALONE, loops=loops, draw=draw, before=_recalls(layout), after=_filters(layout))
+    before, after = _recalls(layout), _filters(layout)
+    steps = fill(_ALONE, loops=loops, draw=draw, before=before, after=after, versions=_versions(layout))
     return "".join(fill(_LANE, name=name, last="plain", lane=lane) for name, lane in parts.items()) + steps
+
+
+def _versions(layout: Layout) -> list[str]:
+    """Each is compiled by itself, with `plain` as a constant."""
+    schedule, call = layout.schedule, "steps(tile, tables, delays, depth, lags, step, stop, dt, {})"
+    if not (schedule.shared_rows or schedule.rows_of(FLAG, "flag")):
+        return [call.format(2)]
+    lines = ["if plain == 2:", "    " + call.format(2)]
+    if schedule.usual_flags:
+        lines += "elif plain == 1:", "    " + call.format(1)
+    return [*lines, "else:", "    " + call.format(0)]
 
 
 def _together(layout: Layout) -> str:
@@ -200,17 +211,17 @@ def _together(layout: Layout) -> str:
 
 
 def _recalls(layout: Layout) -> list[str]:
-    lines: list[str] = []
+    lines = ["if lags != PROMPT:"] * bool(layout.delayed)
     for index, slot in enumerate(layout.delayed):
         lines += (
-            f"ring, latency, past = lines + {3 * index} * LANES, {row(f'latency__{slot.name}')}, {_past(slot)}",
-            "over_lanes(LANES, recall, (r, ring, LINE_ROWS, depth, latency, past, now, dt))",
+            f"    ring, latency, past = lines + {3 * index} * LANES, {row(f'latency__{slot.name}')}, {_past(slot)}",
+            "    recall(r, ring, LINE_ROWS, depth, latency, past, now, dt, lags)",
         )
     return lines
 
 
 def _past(slot: Slot) -> str:
-    return row(f"past_x__{slot.name}")
+    return row(past_rows(slot)[0])
 
 
 def _filters(layout: Layout) -> list[str]:

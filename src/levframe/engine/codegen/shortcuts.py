@@ -37,7 +37,8 @@ def check_lines(schedule: Schedule, time: str) -> list[str]:
     return [CHECK.replace("$t", time)] * bool(schedule.shortcuts)
 
 
-def shortcuts_source(schedule: Schedule) -> str:
+def shortcuts_source(schedule: Schedule, repeats: bool) -> str:
+    """If a spare lane `repeats` all that the one before it does, it copies that one's results."""
     marks: list[str] = []
     visits: list[str] = []
     for slot in dict.fromkeys(slot for slot, _ in schedule.shortcuts):
@@ -47,8 +48,13 @@ def shortcuts_source(schedule: Schedule) -> str:
             f"{far} = one({is_on(slot)}, not shortcut_applies__{slot.name}(s, c))",
             f"count += {far}",
         )
-        visits += f"if {far} > 0:", f"    {constants_of(slot)}"
-        for function in (function for each, function in schedule.shortcuts if each is slot):
+        functions = [function for each, function in schedule.shortcuts if each is slot]
+        if repeats:
+            visits.append(f"if ({far} > 0) & (p[PLACE] < 0):")
+            for rows in (far_rows(slot, function) for function in functions):
+                visits.append(f"    repeat_lane(p, {row(rows[0])}, {len(rows)})")
+        visits += f"{'elif' if repeats else 'if'} {far} > 0:", f"    {constants_of(slot)}"
+        for function in functions:
             first, call = row(far_rows(slot, function)[0]), f"{function}__{slot.name}(s, c)"
             field = function == "field"
             visits.append(f"    put_field(p, {first}, wave(True, {call}))" if field else f"    put(p, {first}, {call})")

@@ -16,16 +16,17 @@ from .text import fill
 from .variables import variables_source
 
 CLOCK = (
-    "start", "stop", "since", "every", "stride", "eager", "fresh", "closing", "origin", "ramping",
-    "first", "last", "width", "shift", "particles", "plain", "helping",
+    "start", "stop", "since", "every", "stride", "eager", "fresh", "closing", "origin", "ramping", "stepwise",
+    "first", "last", "width", "shift", "particles", "plain", "lags", "helping",
 )  # fmt: skip
 """The whole numbers that steer a call of `advance`.
 
 It runs from step `start` to `stop`. Heat was last updated at `since`, and is every `stride` steps, at each sample
 (every `every` steps) and, if `closing`, at `stop`. Friction follows it, or every step if `eager`. `fresh` says that
-the constants are new. If `ramping`, they change linearly from step `origin`. Samples `first` to `last` go to `out`,
-which holds `width` lanes and starts at lane `shift`. `plain` picks the faster version of the steps.
-A `helping` thread only takes shares of the pair loop.
+the constants are new. If `ramping`, they change linearly from step `origin`: `stepwise`, or else only when heat is
+due. Samples `first` to `last` go to `out`, which holds `width` lanes and starts at lane `shift`. `plain` picks a
+version of the steps, and `lags` says how the lanes' delays compare. A `helping` thread only takes shares of the pair
+loop.
 """
 
 _ADVANCE = """
@@ -46,10 +47,10 @@ def advance(state, ramps, pool, lines, pair_sums, team, output, places, clock, d
     while fresh or step < stop:
         slow = taken = False
         if not fresh:
-            end = step + 1 if eager or ramping else lesser(due, stop)
+            end = step + 1 if eager or stepwise else lesser(due, stop)
             $before
             for block in range(blocks if ramping else 0):
-                rows = pointer(tile + block * SIZE, "any", LANES)  # Among them are the shared ones.
+                rows = pointer(tile + block * SIZE, "block", LANES)  # Among them are the shared ones.
                 ramp(rows, slopes + block * ramps.shape[1] * LANES, end - origin)
                 $ramped
             $move
@@ -75,7 +76,7 @@ if helping:
     interact(tile, blocks, tables, sums, team, particles, start, dt, True)
     return"""
 
-_MOVE = "move(tile, blocks, tables, delays, depth, sums, team, particles, step, end, dt, plain != 0)"
+_MOVE = "move(tile, blocks, tables, delays, depth, lags, sums, team, particles, step, end, dt, plain)"
 
 
 def stepper_source(layout: Layout) -> str:

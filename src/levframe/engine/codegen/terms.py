@@ -43,8 +43,9 @@ from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import blend, pointer, put, values, vector
 $imports
 
-# The steps have a second version, for when no flag is set and all lanes agree on the `shared` rows. Elsewhere:
-plain = False
+# The steps have faster versions for when all lanes agree on the `shared` rows, and only the usual flags are set (1) or
+# none (2). Elsewhere:
+plain = 0
 
 $numbers
 '''
@@ -102,7 +103,7 @@ def _class(name: str, members: Iterable[str]) -> str:
 
 def _maker(name: str, arguments: str, kind: str, members: Mapping[str, str]) -> str:
     body = ["p = r + i"] if arguments != "p" else []
-    if any("shared[" in value for value in members.values()):
+    if any(re.search(r"\bshared\b", value) for value in members.values()):
         # No step writes these rows. A region of their own says so, and lets all lanes share one cosine.
         body.append('shared = pointer(r, "shared", LANES) + i * (not plain)')
     body.append(bracketed(f"return {kind}(", [f"{key}={value}" for key, value in members.items()] or ["0.0"]))
@@ -117,7 +118,8 @@ def _constant(schedule: Schedule, slot: Slot, name: str, kind: Any) -> str:
     first = schedule.rows[rows[0]]
     follower = next((each for each in schedule.followers if each.row == rows[0]), None)
     if kind == FLAG:
-        return f"choose(plain, 0.0, p[{first}])"  # numba cannot compile an `if` among over 15 keywords.
+        unset = "plain > 1" if first in schedule.usual_flags else "plain > 0"
+        return f"choose({unset}, 0.0, p[{first}])"  # numba cannot compile an `if` among over 15 keywords.
     if kind == ARRAY:
         place = f"tables, int64(p[{first}]), int64(p[{first + 1}])"
         if follower:
@@ -128,6 +130,8 @@ def _constant(schedule: Schedule, slot: Slot, name: str, kind: Any) -> str:
         slip = f" + {cell(f'slip__{follower.row}')}" if follower else ""
         return f"phase(shared[{first}] * t + shared[{first + 1}]{slip})"
     lane = "shared" if first in schedule.shared_rows else "p"
+    if kind == 3:
+        return f"vector({lane}, {first})"
     return gathered(kind, (f"{lane}[{first + index}]" for index in range(len(rows))))
 
 

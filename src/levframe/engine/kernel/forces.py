@@ -6,8 +6,10 @@ from numba import int64
 
 from levframe.plugin import State, Vector, kernel
 from levframe.plugin.bits import choose, greater
-from levframe.plugin.jit.memory import put, vector
+from levframe.plugin.jit.loops import over_lanes
+from levframe.plugin.jit.memory import lanes_of, pointer, put, vector
 
+from .marks import stage
 from .rows import (
     BETWEEN_KICKS,
     ESCAPE_TIME,
@@ -15,6 +17,9 @@ from .rows import (
     VELOCITY,
 )
 from .states import moving
+
+PROMPT, ALIKE, MIXED = range(3)
+"""No controller has a delay; or each has one for all lanes; or the lanes differ."""
 
 
 @kernel
@@ -55,20 +60,40 @@ def finish_step(p: Any, force: Vector, half: float, held: bool, t: float) -> Non
 
 
 @kernel
-def recall(i: int, r: Any, line: Any, stride: int, depth: int, latency: int, past: int, step: int, dt: float) -> None:
-    """Put the part of a delayed force that was decided in earlier steps into the rows at `past`.
-
-    `line` is a ring of `depth` steps, each `stride` rows from the last.
-    """
-    p = r + i
-    late = p[latency] / dt
+def _blend_past(i: int, past: Any, line: Any, stride: int, depth: int, late: float, step: int) -> None:
     whole = int64(late)
     near = vector(line + i, ((step - whole) & (depth - 1)) * stride)
     far = vector(line + i, ((step - whole - 1) & (depth - 1)) * stride)
     near_share, far_share = choose(whole > 0, 1 - (late - whole), 0.0), late - whole
-    p[past] = near_share * near[0] + far_share * far[0]
-    p[past + 1] = near_share * near[1] + far_share * far[1]
-    p[past + 2] = near_share * near[2] + far_share * far[2]
+    p = past + i
+    p[0] = near_share * near[0] + far_share * far[0]
+    p[1] = near_share * near[1] + far_share * far[1]
+    p[2] = near_share * near[2] + far_share * far[2]
+
+
+@kernel
+def _blend_own_past(i: int, past: Any, line: Any, stride: int, depth: int, latency: Any, step: int, dt: float) -> None:
+    _blend_past(i, past, line, stride, depth, (latency + i)[0] / dt, step)
+
+
+@stage
+def _recall_mixed(past: Any, line: Any, stride: int, depth: int, latency: Any, step: int, dt: float) -> None:
+    over_lanes(past, _blend_own_past, (past, line, stride, depth, latency, step, dt))
+
+
+@kernel
+def recall(
+    r: Any, line: Any, stride: int, depth: int, latency: int, past: int, step: int, dt: float, lags: int
+) -> None:
+    """Put the part of a delayed force that was decided in earlier steps into the rows at `past`.
+
+    `line` is a ring of `depth` steps, each `stride` rows from the last. Lanes with one delay read it in whole vectors.
+    """
+    rows = r + past * lanes_of(r)
+    if (lags == MIXED) & (lanes_of(r) > 1):
+        _recall_mixed(rows, line, stride, depth, pointer(r, "shared", 1) + latency * lanes_of(r), step, dt)
+    else:
+        over_lanes(r, _blend_past, (rows, line, stride, depth, r[latency] / dt, step))
 
 
 @kernel

@@ -7,5 +7,5 @@ from levframe.plugin.jit.pipeline import Entry
 
 entry = njit(cache=True, nogil=True, no_cfunc_wrapper=True, pipeline_class=Entry, **OPTIONS)
 """Called from Python, and kept on disk."""
-stage = njit(**INNER)
-"""Called from compiled code."""
+stage = njit(forceinline=False, **INNER)
+"""Called from compiled code, and never inlined."""

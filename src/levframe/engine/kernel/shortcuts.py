@@ -45,3 +45,9 @@ def put_field(p: Any, row: int, field: LightField) -> None:
     for index in range(4):
         x, y, z = field[index]
         put(p, row + 6 * index, (x.real, y.real, z.real, x.imag, y.imag, z.imag))
+
+
+@kernel
+def repeat_lane(p: Any, first: int, count: int) -> None:
+    for row in range(first, first + count):
+        p[row] = (p + -1)[row]

@@ -13,6 +13,7 @@ from levframe.plugin.jit import INLINE
 from levframe.plugin.jit.loops import over_lanes
 from levframe.plugin.jit.memory import lanes_of, put, vector
 
+from .marks import stage
 from .relaxation import growth
 from .rows import (
     BETWEEN_KICKS,
@@ -107,7 +108,7 @@ def sum_over_blocks(tile: Any, blocks: int, size: int, row: int) -> None:
         over_lanes(tile, _copy_lane, (tile + block * size, tile, row))
 
 
-@kernel
+@stage
 def sum_over_lanes(tile: Any, blocks: int, size: int, row: int, particles: int) -> None:
     """The same where each has a lane, and in the same order."""
     lanes, total = lanes_of(tile), 0.0

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from levframe.plugin.constants import FLAG
-
 from ..schedule import Schedule
 
 TOLERANCE = 1e-4
@@ -30,15 +28,6 @@ class Piece:
         if self.slopes is None:
             return np.zeros(0, dtype=int)
         return np.flatnonzero(self.slopes[..., : len(schedule.constant_rows)].any(axis=(0, 1)))
-
-    def is_plain(self, schedule: Schedule) -> bool:
-        """Whether no flag is set, and every lane has the same numbers in the shared rows."""
-        shared = schedule.shared_rows
-        return not schedule.has_driven_flag and not any(
-            rows[..., schedule.rows_of(FLAG, "flag")].any() or np.ptp(rows[..., shared], axis=(0, 1)).any()
-            for rows in (self.values, self.slopes)
-            if rows is not None
-        )
 
 
 def timeline(

@@ -10,7 +10,9 @@ from levframe.plugin import Beam, Dynamics, Feedback, InputError
 from levframe.plugin.constants import ARRAY, COMPLEX, DRIVE, FLAG, Shape, Source, row_names
 from levframe.plugin.functions import (
     FIELD_TAKERS,
+    IN_A_RUN,
     SHORTCUTS,
+    SLOW,
     names_read_by,
     reads_variables,
     state_read_by,
@@ -319,9 +321,18 @@ class Schedule:
         tables = [self.rows[each.rows[0]] for each in self.followers if each.in_pool]
         return self.rows_of(ARRAY, "start") + self.rows_of(ARRAY, "size") + tables
 
-    @property
-    def has_driven_flag(self) -> bool:
-        return any(each.kind == FLAG for each in self.followers)
+    @functools.cached_property
+    def usual_flags(self) -> set[int]:
+        """The rows of the flags that are set so often that the steps have a version with these alone."""
+        names = ((slot, name) for slot in self.slots for name in getattr(slot.model, "usual_flags", ()))
+        return {self.rows[f"{slot.name}__{name}_flag"] for slot, name in names if (name, FLAG) in slot.shape}
+
+    @functools.cached_property
+    def slow_rows(self) -> set[int]:
+        """Those of the terms that only heat and friction call."""
+        stepped = {slot.name for name in set(IN_A_RUN) - set(SLOW) for slot in self.slots if slot.model.function(name)}
+        slow = (slot for slot in self.slots if slot.name not in stepped and not slot.is_dynamics)
+        return {self.rows[row] for slot in slow for row in slot.rows}
 
     def rows_of(self, kind: str, part: str) -> list[int]:
         names = [f"{slot.name}__{name}_{part}" for slot in self.slots for name, each in slot.shape if each == kind]

@@ -12,8 +12,9 @@ import numpy as np
 
 from levframe.plugin import si
 
-from ..codegen.layout import signals_of
+from ..codegen.layout import past_rows, signals_of
 from ..codegen.stepper import CLOCK
+from ..kernel.forces import PROMPT
 from ..kernel.meters import FILTER_SECTIONS
 from ..kernel.pairs import TEAM
 from ..kernel.variables import felt_share
@@ -22,6 +23,7 @@ from ..point.probe import Probe
 from ..schedule import MOTION, triple
 from .buffer import Buffer
 from .lanes import Lanes, aligned_zeros
+from .savings import savings
 from .start import starting_state, starting_variables, system_keys, term_keys
 
 
@@ -117,7 +119,9 @@ class Ensemble:
     def _load(self) -> None:
         """Put in the constants of the piece that holds the present step."""
         self._piece = piece = self.group.timeline[bisect.bisect_right(self._starts, self.step) - 1]
-        self._plain = piece.is_plain(self.layout.schedule)
+        self._savings = savings(self.layout, piece)
+        if self._savings["lags"] == PROMPT:  # No step will then write these.
+            self._lanes[[row for slot in self.layout.delayed for row in past_rows(slot)]] = 0.0
         count = len(self.layout.schedule.constant_rows)
 
         def spread(numbers: np.ndarray) -> np.ndarray:
@@ -212,7 +216,7 @@ class Ensemble:
             "closing": closing, "origin": self._piece.start, "ramping": self._piece.slopes is not None,
             "first": buffer.samples.start, "last": buffer.samples.stop - 1, "particles": group.particles,
             "width": len(buffer.systems) * group.particles, "shift": buffer.systems.start * group.particles,
-            "plain": self._plain, "helping": False,
+            "helping": False, **self._savings,
         }  # fmt: skip
         numbers = tuple(int(clock[name]) for name in CLOCK)
         places = np.array([buffer.places.get(variable.name, -1) for variable in self.layout.recorded])

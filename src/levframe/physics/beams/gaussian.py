@@ -65,6 +65,7 @@ class Gaussian(CoherentBeam):
 
     model = "gaussian"
     strength_keys = ("power",)
+    usual_flags = ("elliptical",)
 
     power: float = quantity("W", minimum=0, help="At the focus")
     waist: tuple[float, float] | None = quantity(

@@ -50,6 +50,12 @@ def _for_any_caller(template: Any, args: Any, keywords: Any) -> Any:
     return template._impl_cache.get(key) or template._build_impl(key, args, keywords)
 
 
+def optimised_code(function: Any) -> str:
+    """A compiled function in LLVM's language. `inspect_llvm` has none for one that was loaded from the disk."""
+    (result,) = function.overloads.values()
+    return str(result.library._get_module_for_linking())
+
+
 class _Templates:
     """An index of numba's list of overloads, which only grows."""
 

@@ -2,7 +2,7 @@
 
 A gather from a numpy array might, for all LLVM knows, read what the loop has just written, so the loop stays scalar.
 Every access through these types carries the name of its region, and accesses to different regions never alias.
-The region "any" may overlap them all.
+The region "block" covers both "rows" and "shared".
 """
 
 import math
@@ -63,19 +63,15 @@ class _BlendModel(models.StructModel):
 
 def _tagged(access: Any, region: str) -> Any:
     """As scopes, and not as types: the vectoriser ignores the type of an access that lies under an `if`."""
-    if region == "any":
-        return access
-    module = access.module
-    if not hasattr(module, "regions"):
-        domain = module.add_metadata(["levframe"])
-        scopes = {name: module.add_metadata([name, domain]) for name in _REGIONS}
-        module.regions = {
-            name: (module.add_metadata([own]), module.add_metadata([each for each in scopes.values() if each is not own]))
-            for name, own in scopes.items()
-        }
-    own, others = module.regions[region]
-    access.set_metadata("alias.scope", own)
-    access.set_metadata("noalias", others)
+    module, known = access.module, vars(access.module).setdefault("regions", {})
+    if region not in known:
+        domain, own = module.add_metadata(["levframe"]), ("rows", "shared") if region == "block" else (region,)
+        others = [name for name in _REGIONS if name not in own]
+        known[region] = [
+            module.add_metadata([module.add_metadata([name, domain]) for name in names]) for names in (own, others)
+        ]
+    access.set_metadata("alias.scope", known[region][0])
+    access.set_metadata("noalias", known[region][1])
     return access
 
 

@@ -62,6 +62,13 @@ class _Part(JITCodeLibrary):
     def codegen(self) -> Any:
         return self._codegen if self.calls_python else SimpleNamespace(set_env=lambda name, environment: None)
 
+    def add_ir_module(self, module: Any) -> None:
+        """A function is inlined always or never, so that those which remain can be looked at by name."""
+        first = next(iter(module.functions))
+        if not first.is_declaration and "alwaysinline" not in first.attributes:
+            first.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         """numba would set up its passes for each function that is only declared, too."""
         functions = list(module.functions)
