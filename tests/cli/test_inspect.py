@@ -24,6 +24,7 @@ def test_text_and_json(inspect):
 def test_the_kernel_reads_as_python(inspect):
     text = inspect("--kernel").stdout
     assert "#   forces.trap: paul (force, energy, holds)" in text
+    assert "# Not vectorised, by design: there is one particle" in text
     assert "advance" in {node.name for node in ast.parse(text).body if isinstance(node, ast.FunctionDef)}
     assert "has no kernel" in inspect("--kernel", "--set", "run.integrator=linear").stdout
     assert isinstance(inspect("--kernel", "--json").exception, InputError)

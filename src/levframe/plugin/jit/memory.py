@@ -9,11 +9,14 @@ import math
 import operator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import float64, int64, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
+
+# In a loop with over 250 accesses, as a lens with three feedback loops has, LLVM would stop telling them apart.
+binding.set_option("levframe", "--alias-set-saturation-threshold=10000")
 
 _REGIONS = "rows", "shared", "tables", "noise", "lines", "sums", "reaction", "ramps", "given", "out"
 _REAL = types.Float, types.Integer, types.Boolean
