@@ -41,15 +41,15 @@ def test_pair_forces_across_particles_and_across_systems(paul, replicas):
 
 
 def test_every_built_in_term_that_the_steps_call_in_one_kernel(paul):
-    """Baths and heat skip steps, and `coulomb` needs a second particle."""
+    """Baths and heat skip steps, `coulomb` needs a second particle, and driven keys would take long to plan here."""
     trap, light = paul["forces"]["trap"], {"power": 0.2, "wavelength": 1064e-9}
     loop = {"model": "measured_damping", "rate": 100, "frequency": 1e5, "imprecision": 1e-12, "delay": 1e-5}
-    noise = {"model": "fluctuation", "key": "forces.trap.v_ac", "relative_rms": 0.01, "correlation_time": 1e-5}
     paul["forces"] |= {
         "averaged": trap | {"model": "pseudopotential"},
         "second": {"model": "quadrupole", "frequency": 2e4, "ac": [1e6, -1e6, 0]},
         "spring": {"model": "harmonic", "frequency": 1e3},
         "field": {"model": "uniform_field", "field": [1, 0, 0], "frequency": 1e3},
+        "gravity": {"model": "gravity"},
         "drag": {"model": "manual_damping", "rate": 10},
     }
     paul["beams"] = {
@@ -59,13 +59,20 @@ def test_every_built_in_term_that_the_steps_call_in_one_kernel(paul):
     paul["feedback"] = {name: loop | {"axis": axis} for name, axis in zip("xyz", np.eye(3).tolist(), strict=True)}
     paul["feedback"]["locked"] = {"model": "parametric", "depth": 0.01, "frequency": 1e5, "axis": [1, 0, 0]}
     paul["feedback"]["capped"] = {"model": "cold_damping", "rate": 100, "max_force": 1e-15}
-    paul["dynamics"] = {"noise": noise, "jumps": {"model": "charging", "gain": 1, "loss": 1}}
     changes = {"run.replicas": 32, "run.dt": 1e-7, "radiation.model": "none", "heat.laser.model": "none"}
     (group,) = Plan(levframe.load(paul, changes)).groups
-    models = [*physics.beams.MODELS, *physics.forces.MODELS, *physics.feedback.MODELS, *physics.dynamics.MODELS]
+    models = [*physics.beams.MODELS, *physics.forces.MODELS, *physics.feedback.MODELS]
     left_out = {each.model for each in models} - {slot.model.model for slot in group.layout.schedule.slots}
     assert left_out == {"coulomb", "auto"}  # `auto` stands for `rayleigh` and `mie`.
     assert group.eager and scalar_work(group.kernel, group.eager) == []
+
+
+def test_every_built_in_dynamics(paul):
+    noise = {"model": "fluctuation", "key": "forces.trap.v_ac", "relative_rms": 0.01, "correlation_time": 1e-5}
+    paul["dynamics"] = {"noise": noise, "jumps": {"model": "charging", "gain": 1, "loss": 1}}
+    assert {each["model"] for each in paul["dynamics"].values()} == {each.model for each in physics.dynamics.MODELS}
+    changes = {"run.replicas": 32, "radiation.model": "none", "heat.gas.model": "none"}
+    assert said(levframe.load(paul, changes)) == ["Vectorised, 32 lanes wide."]
 
 
 @attrs.frozen

@@ -119,7 +119,7 @@ def slow_source(layout: Layout) -> str:
     signals: list[str] = []
     for signal in (signal for slot in layout.controllers for signal in signals_of(slot)):
         total = cell(f"total_{signal}")
-        signals += f"{cell(f'average_{signal}')} = {total} / steps", f"{total} = 0.0"
+        signals += f"{cell(f'average_{signal}')} = {total} * (1 / steps)", f"{total} = 0.0"
     light = _kept_light(layout, "p[beam + NOW]")
     record = fill(_RECORD, here=[_HERE], light=light, signals=signals, variables=_recorded(layout))
     solver = "" if integrator.heats_first else _SOLVE

@@ -46,7 +46,8 @@ def add_kinetic(p: Any, squares: Vector, count: int) -> None:
 
 @kernel
 def close_sample(p: Any, steps: int, count: int) -> None:
-    scale = p[MASS] / (si.BOLTZMANN * count * steps)
+    # The compiler takes such a reciprocal out of a loop over lanes, so a single lane must round in the same way.
+    scale = p[MASS] * (1 / (si.BOLTZMANN * count * steps))
     x, y, z = vector(p, SUM_OF_SQUARES)
     put(p, T_KIN, (scale * x, scale * y, scale * z))
     put(p, SUM_OF_SQUARES, (0.0, 0.0, 0.0))
@@ -67,7 +68,7 @@ def watch(r: Any, t: float, steps: int, dt: float, count: int, sampled: bool) ->
         total = p[SUM_OF_SQUARES] + p[SUM_OF_SQUARES + 1] + p[SUM_OF_SQUARES + 2]
         # At an instant the particle may be at a turning point, so the mean since the last look counts too.
         x, y, z = vector(p, BETWEEN_KICKS)
-        square = greater(x * x + y * y + z * z, (total - p[PEAK_SUM]) / (count * steps))
+        square = greater(x * x + y * y + z * z, (total - p[PEAK_SUM]) * (1 / (count * steps)))
         p[PEAK_SPEED] = highest(not p[ESCAPE_TIME] < t - steps * dt, p[PEAK_SPEED], square)
         p[PEAK_SUM] = 0.0 if sampled else total
 
