@@ -65,7 +65,7 @@ def test_numbers_reuse_the_kernel_and_an_edited_helper_does_not(tmp_path, quarti
         files = {(file, file.stat().st_mtime_ns) for file in (tmp_path / "cache").rglob("*.nbc")}
         return files, levframe.open(tmp_path / name).position.values
 
-    first, _ = run("a.zarr", helper)
+    first, _ = run("a.zarr", helper, "--set", "run.replicas=3")
     numbers = ["--set", "gas.temperature=4", "--set", "particles.bead.charge=0", "--set", "run.replicas=2"]
     again, doubled = run("b.zarr", helper, "--set", "forces.stiff.k3=200", "--set", "run.dt=1e-6", *numbers)
     assert again == first != set()

@@ -17,7 +17,7 @@ _STEPS = ("move", "draw", "ramp", "interact_share", "_recall_mixed")
 def scalar_work(kernel: Any, eager: bool) -> list[str]:
     """What the steps do one lane at a time. If `eager`, friction is among them."""
     code = optimised_code(kernel)
-    found = []
+    found: list[str] = []
     for stage in (*_STEPS, *["friction"] * eager):
         for body in re.findall(rf"(?ms)^define [^\n@]*@\w*?{len(stage)}{stage}B\d.*?^}}", code):
             found += (f"`{stage}` {fault}" for fault in _faults(body, _regions(code, stage)))

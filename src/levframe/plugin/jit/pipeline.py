@@ -107,7 +107,7 @@ class _Operator(types.Function):
     def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
         if not all(isinstance(each, types.Number | types.Boolean | Pointer) for each in args):
             return super().get_call_type(context, args, keywords)
-        known, key = vars(self).setdefault("known", {}), tuple(map(types.unliteral, args))
+        known, key = self.__dict__.setdefault("known", {}), tuple(map(types.unliteral, args))
         if key in known:
             return known[key]
         signature = super().get_call_type(context, args, keywords)
