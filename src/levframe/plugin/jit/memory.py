@@ -2,19 +2,23 @@
 
 A gather from a numpy array might, for all LLVM knows, read what the loop has just written, so the loop stays scalar.
 Every access through these types carries the name of its region, and accesses to different regions never alias.
-The region "any" may overlap them all.
+The region "block" covers both "rows" and "shared".
 """
 
 import math
 import operator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import float64, int64, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
+# In a loop with over 250 accesses, as a lens with three feedback loops has, LLVM would stop telling them apart.
+binding.set_option("levframe", "--alias-set-saturation-threshold=10000")
+
+_REGIONS = "rows", "shared", "tables", "noise", "lines", "sums", "reaction", "ramps", "given", "out"
 _REAL = types.Float, types.Integer, types.Boolean
 _WEIGHTS = types.UniTuple(float64, 4)
 
@@ -61,12 +65,16 @@ class _BlendModel(models.StructModel):
 
 
 def _tagged(access: Any, region: str) -> Any:
-    if region == "any":
-        return access
-    module = access.module
-    zero = ir.Constant(ir.IntType(64), 0)
-    kind = module.add_metadata([region, module.add_metadata(["levframe"]), zero])
-    access.set_metadata("tbaa", module.add_metadata([kind, kind, zero]))
+    """As scopes, and not as types: the vectoriser ignores the type of an access that lies under an `if`."""
+    module, known = access.module, vars(access.module).setdefault("regions", {})
+    if region not in known:
+        domain, own = module.add_metadata(["levframe"]), ("rows", "shared") if region == "block" else (region,)
+        others = [name for name in _REGIONS if name not in own]
+        known[region] = [
+            module.add_metadata([module.add_metadata([name, domain]) for name in names]) for names in (own, others)
+        ]
+    access.set_metadata("alias.scope", known[region][0])
+    access.set_metadata("noalias", known[region][1])
     return access
 
 
