@@ -1,8 +1,10 @@
 """The cost of 256 sweep points of one replica against 256 replicas of one point, planning and output included.
 
     python benchmarks/sweep.py [--steps 1000000]
+    python benchmarks/sweep.py --planning 100
 
 The workload is the bundled hybrid example on one thread, saved every 1000 steps. Times are CPU time, the best of three.
+With --planning, it gives what each of so many points costs before the first step, in ms.
 """
 
 import argparse
@@ -10,7 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import levframe
+from levframe.engine import Plan
+from levframe.engine.stepping.start import starting_state
+from levframe.runner.physics import Physics
 
 EXAMPLE = Path(levframe.__file__).parent / "examples/hybrid.toml"
 DT = 1e-7
@@ -36,10 +43,46 @@ def cost(settings: dict[str, object], store: Path) -> float:
     return time.process_time() - began
 
 
+RANGES = {
+    "gas.pressure": ("0.1 mbar", "1 mbar"),
+    "forces.trap.v_ac": ("30 V", "60 V"),
+    "beams.tweezer.power": ("100 mW", "200 mW"),
+    "particles.bead.radius": ("60 nm", "90 nm"),
+}
+
+
+def planning(key: str, points: int) -> np.ndarray:
+    """Seconds a point for the scenario, the plan, the start and the record of the physics."""
+    times = [time.process_time()]
+    scenario = levframe.load(EXAMPLE, {"run.replicas": 1, "sweep": {key: span(*RANGES[key], points)}})
+    times.append(time.process_time())
+    plan = Plan(scenario)
+    times.append(time.process_time())
+    starting_state(plan, np.arange(plan.systems), drawn=True)
+    times.append(time.process_time())
+    Physics.of(plan).to_bytes()
+    times.append(time.process_time())
+    return np.diff(times) / points
+
+
+def print_planning(points: int) -> None:
+    """Each sweep is timed once, since a second would find the radiation of its spheres already worked out."""
+    planning("gas.pressure", 2)  # It loads the compiled terms.
+    print(f"{'':26}" + "".join(f"{title:>9}" for title in ("scenario", "plan", "start", "record", "all")))
+    for key in RANGES:
+        parts = 1e3 * planning(key, points)
+        print(f"{key:26}" + "".join(f"{each:9.1f}" for each in (*parts, parts.sum())), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--steps", type=int, default=1_000_000)
-    steps = parser.parse_args().steps
+    parser.add_argument("--planning", type=int, metavar="POINTS")
+    arguments = parser.parse_args()
+    if arguments.planning:
+        print_planning(arguments.planning)
+        return
+    steps = arguments.steps
     shared = {"run.dt": DT, "run.duration": steps * DT, "output.interval": 1000 * DT, "run.replicas": 1}
     with tempfile.TemporaryDirectory() as folder:
         times = {}

@@ -1,7 +1,7 @@
 """How the terms depend on time: which drives matter, the period that they share, and what no drive explains."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 
 import attrs
@@ -25,7 +25,7 @@ def responses(probe: Probe, position: np.ndarray, t_int: np.ndarray) -> dict[str
     reading, found = probe.read(*state), dict[str, np.ndarray]()
     for function in CONTRIBUTIONS:
         found |= {f"{path} {function}": values for path, values in reading.by_term(function).items()}
-    pairs = probe.schedule.having("pair_force")
+    pairs = probe.evaluator.having["pair_force"]
     if pairs:
         few = attrs.evolve(probe, kinds=probe.kinds[:8])
         paths = ", ".join(slot.path for slot in pairs)
@@ -110,6 +110,12 @@ class Cycle:
             else:
                 left_out.append(tone)
         return cls(tuple(kept), tuple(counts), tuple(left_out))
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal for cycles that are the same."""
+        every = (*self.tones, *self.left_out)
+        return self.counts, *((tone.frequency, tone.rows.tobytes(), tone.parametric) for tone in every)
 
     def shortened(self) -> "Cycle":
         """Without the least important tone."""

@@ -17,9 +17,13 @@ def diagonal(parts: np.ndarray) -> np.ndarray:
 
 def secular_stiffness(field: ForceField, position: np.ndarray) -> np.ndarray:
     """Mass-weighted, so that its eigenvalues are ω²."""
+    return field.of_forces(_secular_stiffness, position).copy()
+
+
+def _secular_stiffness(field: ForceField, position: np.ndarray) -> np.ndarray:
     spread = field.spread(position)
     own = field.own_jacobian(spread, np.zeros_like(spread))
-    ponderomotive = own @ np.moveaxis(field.quiver(np.moveaxis(own, -1, 0)), 0, -1)
+    ponderomotive = own @ field.quiver(own.transpose(3, 0, 1, 2)).transpose(1, 2, 3, 0)
     whole = diagonal((own + ponderomotive).mean(axis=0)) + field.pair_jacobian(spread[:1], 0 * spread[:1])[0]
     root = np.repeat(np.sqrt(field.mass), 3)
     return -whole / np.outer(root, root)
@@ -35,6 +39,12 @@ def limited(field: ForceField, position: np.ndarray, step: np.ndarray, share: fl
 
 def settle(field: ForceField, position: np.ndarray) -> np.ndarray | None:
     """Follow the force downhill, by Newton's steps with every curvature taken as positive. None if they escape."""
+    rest = field.of_forces(_settle, position)
+    return None if rest is None else rest.copy()
+
+
+def _settle(field: ForceField, position: np.ndarray) -> np.ndarray | None:
+    position = position.copy()
     root, at_edge = np.repeat(np.sqrt(field.mass), 3), 0
     for _ in range(_MOST_STEPS):
         force = field.secular_force(position)
@@ -58,8 +68,8 @@ def settle(field: ForceField, position: np.ndarray) -> np.ndarray | None:
 
 def _downhill(field: ForceField, position: np.ndarray, step: np.ndarray) -> tuple[float, bool]:
     """The share of a step at which the force first turns against it, and whether a trap's edge came before that."""
-    halvings = int(np.clip(np.log2(abs(step).max() / 1e-8), 2, 24))
-    shares = np.r_[0.0, 2.0 ** np.arange(-halvings, 1)]
+    halvings = int(min(max(np.log2(abs(step).max() / 1e-8), 2), 24))
+    shares = np.concatenate([[0.0], 2.0 ** np.arange(-halvings, 1)])
     places = position + shares[:, None, None] * step
     held = field.held(places[:, None])
     inside = (held | ~held[0]).all(axis=1)

@@ -6,8 +6,8 @@ Positions have the shape (..., phase, particle, axis), with the phases spread ev
 import functools
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -15,15 +15,17 @@ import numpy as np
 from levframe.plugin.functions import FUNCTIONS
 
 from ..point import Point
-from ..point.probe import Probe
+from ..point.probe import Probe, Responses
 from ..schedule import Setup, triple
 from .cycle import INSTANT, Cycle, Tone, tones
 from .series import derivative, phases
 
+T = TypeVar("T")
 STEP = 2.0**-32  # In metres: far below any wavelength, and far above the rounding of a position in a trap.
 SPEED_STEP = 2.0**-20
 _WITHIN_A_WAVE = 2.0**-30
 _STENCIL = np.array([1.0, -1.0, 2.0, -2.0])
+_ALONG_AXES = np.multiply.outer(_STENCIL, np.eye(3))[:, :, None, None]
 _NOISE = 1e-7  # A derivative's error is well under this share of the largest.
 _STILL = np.zeros(3)
 
@@ -48,7 +50,7 @@ class ForceField:
         """The same at any setup of the point."""
         t_int = np.array([particle.t_int for particle in setup.particles.values()])[point.kinds]
         equivalents = {}
-        for slot in probe.schedule.having("respond") if dt else ():
+        for slot in probe.evaluator.having["respond"] if dt else ():
             answers = setup.uses[slot.key].ask("equivalent", dt=dt)
             if None not in answers.values():
                 table = np.array([answers.get(name, np.zeros((2, 3))) for name in setup.particles], dtype=float)
@@ -66,6 +68,16 @@ class ForceField:
         probe = attrs.evolve(self.probe, kinds=np.ascontiguousarray(self.probe.kinds[particles]))
         return attrs.evolve(self, probe=probe, t_int=self.t_int[particles], coupled=False)
 
+    def of_forces(self, find: Callable[["ForceField", np.ndarray], T], position: np.ndarray) -> T:
+        """`find(self, position)`, if that looks at no friction, noise or heat. A sweep of those then finds it once."""
+        question = find, position.shape, position.tobytes(), self.identity
+        return self.probe.reused(question, self.probe.evaluator.bath_rows, lambda: find(self, position))
+
+    @functools.cached_property
+    def identity(self) -> Hashable:
+        """All that decides its forces, besides the probe."""
+        return self.t_int.tobytes(), self.coupled, self.cycle.identity
+
     @functools.cached_property
     def frequency(self) -> float:
         """Of the whole cycle, in Hz; 0 if nothing oscillates."""
@@ -79,12 +91,12 @@ class ForceField:
     def paired(self) -> bool:
         """Whether its particles act on each other, by a force or through a sum."""
         return self.has_pair_force or (
-            self.coupled and self.mass.size > 1 and bool(self.probe.schedule.having("gather"))
+            self.coupled and self.mass.size > 1 and bool(self.probe.evaluator.having["gather"])
         )
 
     @functools.cached_property
     def has_pair_force(self) -> bool:
-        return self.coupled and bool(self.probe.schedule.having("pair_force"))
+        return self.coupled and bool(self.probe.evaluator.having["pair_force"])
 
     @functools.cached_property
     def probes(self) -> tuple[Probe, ...]:
@@ -99,18 +111,15 @@ class ForceField:
         """Positions of shape (..., particle, axis), held still for a cycle."""
         return np.repeat(position[..., None, :, :], self.phases(harmonics), axis=-3)
 
-    def by_term(self, function: str, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> dict[str, Any]:
+    def read(self, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> "FieldValues":
         state = times_of(position), position, velocity, self.t_int if t_int is None else t_int
-        first, *others = (probe.read(*state).by_term(function) for probe in self.probes)
-        found = {path: (values + others[0][path]) / 2 for path, values in first.items()} if others else first
-        if function in ("damping", "noise"):
-            for path, both in self.equivalents.items():
-                found[path] = found.get(path, np.zeros(position.shape)) + both[function == "noise"][self.probe.kinds]
-        return found
+        return FieldValues(self, position.shape, [probe.read(*state) for probe in self.probes])
+
+    def by_term(self, function: str, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> dict[str, Any]:
+        return self.read(position, velocity, t_int).by_term(function)
 
     def total(self, function: str, position: np.ndarray, velocity: Any = _STILL, t_int: Any = None) -> np.ndarray:
-        shape = position.shape[:-1] if FUNCTIONS[function].width == 1 else position.shape
-        return sum(self.by_term(function, position, velocity, t_int).values(), np.zeros(shape))
+        return self.read(position, velocity, t_int).total(function)
 
     def recoil_noise(self, position: np.ndarray, velocity: Any = _STILL) -> np.ndarray:
         """That of the baths that serve a beam: the mean over the phases, of shape (particle, axis)."""
@@ -121,19 +130,21 @@ class ForceField:
     def of_beam(self, path: str, position: np.ndarray) -> np.ndarray:
         """The force of one beam."""
         reading = self.probes[0].read(times_of(position), position, _STILL, self.t_int)
-        slots = (slot for slot in self.probe.schedule.having("force") if slot.beam == path)
+        slots = (slot for slot in self.probe.evaluator.having["force"] if slot.beam == path)
         return sum((reading.of(slot, "force") for slot in slots), np.zeros(position.shape))
 
     def pushes(self, position: np.ndarray) -> Iterator[tuple[Tone, np.ndarray]]:
         """The complex amplitude of each tone's force on particles at rest, whether or not it fits the cycle."""
         offsets = np.array(self.probe.schedule.drives, dtype=int) + 1
+        # Each quarter of a turn has its own lines of constants, as if it were another kind of particle.
+        kinds = np.add.outer(len(self.probe.constants) * np.arange(4), self.probe.kinds)
         for tone in (*self.cycle.tones, *self.cycle.left_out):
-            forces = []
-            for turn in phases(4):
-                constants = self.probe.constants.copy()
-                constants[:, offsets] += turn * tone.rows
-                turned = attrs.evolve(self.probe, constants=constants)
-                forces.append(turned.read(0.0, position, _STILL, self.t_int).total("force"))
+            constants = np.repeat(self.probe.constants[None], 4, axis=0)
+            constants[..., offsets] += np.multiply.outer(phases(4), tone.rows)
+            turned = attrs.evolve(self.probe, constants=np.concatenate(constants))
+            forces = np.moveaxis(
+                turned.read(0.0, position[..., None, :, :], _STILL, self.t_int, kinds).total("force"), -3, 0
+            )
             yield tone, (forces[0] - forces[2] + 1j * (forces[3] - forces[1])) / 2
 
     def held(self, position: np.ndarray) -> Any:
@@ -151,20 +162,22 @@ class ForceField:
 
     def own_jacobian(self, position: np.ndarray, velocity: np.ndarray, by_velocity: bool = False) -> np.ndarray:
         """∂F/∂r or ∂F/∂v of the one-particle forces, of shape (phase, particle, axis of F, axis of r)."""
-        if by_velocity and not self.probe.schedule.reads(["force"], triple("v")):
+        if by_velocity and not self.probe.evaluator.readers(("force",), tuple(triple("v"))):
             return np.zeros((*position.shape, 3))
         step = SPEED_STEP if by_velocity else STEP
-        shifts = np.multiply.outer(step * _STENCIL, np.eye(3))[:, :, None, None]
+        shifts = step * _ALONG_AXES
         force = self.total("force", position + shifts * (not by_velocity), velocity + shifts * by_velocity)
-        return _cleaned(np.moveaxis(_slope(force) / step, 0, -1))
+        return _cleaned((_slope(force) / step).transpose(1, 2, 3, 0))
 
     def pair_jacobian(self, position: np.ndarray, velocity: np.ndarray, by_velocity: bool = False) -> np.ndarray:
         """Of shape (phase, coordinate, coordinate). Each pair is probed on its own, so the work grows as N²."""
         count, kinds = position.shape[1], self.probe.kinds
+        if not self.paired:
+            return np.zeros((len(position), 3 * count, 3 * count))
         found = np.zeros((len(position), count, count, 3, 3))
         schedule = self.probe.schedule
         acting = schedule.readers(["pair_force"], triple("v")) if by_velocity else schedule.having("pair_force")
-        if self.paired and acting:
+        if acting:
             every = np.transpose(np.triu_indices(count, 1))
             for both in itertools.combinations_with_replacement(np.unique(kinds), 2):
                 pairs = every[(kinds[every] == both).all(axis=1)]
@@ -203,7 +216,8 @@ class ForceField:
         spread = self.spread(position)
         force = self.total("force", spread)
         found = force.mean(axis=-3) + self.pairs(position[..., None, :, :])[0][..., 0, :, :]
-        if self.frequency:
+        # On the axis of a Paul trap nothing shakes the particle.
+        if self.frequency and (force - force[..., :1, :, :]).any():
             quiver = self.quiver(force)
             scale = np.maximum(abs(quiver).max(axis=(-3, -1), keepdims=True) / STEP, 1.0)
             change = self.total("force", spread + quiver / scale) - force
@@ -223,8 +237,65 @@ class ForceField:
         return -(force * self.quiver(force)).sum(axis=-1).mean(axis=-2) / 2
 
 
+@attrs.frozen
+class FieldValues:
+    """All that the one-particle terms of a field give at some states, whose positions have this `shape`."""
+
+    field: ForceField
+    shape: tuple[int, ...]
+    responses: list[Responses]
+
+    def by_term(self, function: str) -> dict[str, Any]:
+        found = self.responses[0].by_term(function)
+        if len(self.responses) > 1:
+            opposite = self.responses[1].by_term(function)
+            found = {path: (values + opposite[path]) / 2 for path, values in found.items()}
+        if function in ("damping", "noise"):
+            kinds = self.field.probe.kinds
+            for path, both in self.field.equivalents.items():
+                found[path] = found.get(path, np.zeros(self.shape)) + both[function == "noise"][kinds]
+        return found
+
+    def total(self, function: str) -> np.ndarray:
+        shape = self.shape[:-1] if FUNCTIONS[function].width == 1 else self.shape
+        return sum(self.by_term(function).values(), np.zeros(shape))
+
+
+def stacked(fields: Sequence[ForceField], which: np.ndarray) -> ForceField:
+    """One field for positions of shape (..., system, phase, particle, axis), where system n is in `fields[which[n]]`.
+
+    They must share an evaluator and a pool, and have as many `probes`. It can tell only `force` and `held`, and only
+    of particles that are not `paired`.
+    """
+    first = fields[0]
+    lines = len(first.probe.constants)
+    kinds = np.array([each.probe.kinds + lines * number for number, each in enumerate(fields)])[which, None]
+    probes = tuple(
+        attrs.evolve(alike[0], constants=np.concatenate([probe.constants for probe in alike]), kinds=kinds)
+        for alike in zip(*(each.probes for each in fields), strict=True)
+    )
+    t_int = np.array([each.t_int for each in fields])[which, None]
+    return _Stack(probes[0], first.cycle, t_int, coupled=False, clocked=probes)
+
+
+@attrs.frozen(slots=False)
+class _Stack(ForceField):
+    clocked: tuple[Probe, ...] = ()
+
+    @functools.cached_property
+    def probes(self) -> tuple[Probe, ...]:
+        return self.clocked
+
+
 def times_of(position: np.ndarray) -> np.ndarray:
-    return phases(position.shape[-3])[:, None] * INSTANT
+    return _times(position.shape[-3])
+
+
+@functools.lru_cache(maxsize=64)
+def _times(count: int) -> np.ndarray:
+    times = phases(count)[:, None] * INSTANT
+    times.flags.writeable = False
+    return times
 
 
 def _slope(values: np.ndarray) -> np.ndarray:

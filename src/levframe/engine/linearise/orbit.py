@@ -10,7 +10,7 @@ from levframe.plugin import si
 from ..point import Point
 from ..schedule import Schedule
 from .equilibrium import FARTHEST, diagonal, limited, settle, toppled
-from .field import ForceField
+from .field import FieldValues, ForceField
 from .floquet import Floquet
 from .series import Series, derivative, phases
 from .system import System, TooLarge, in_blocks, partition, significant
@@ -37,7 +37,17 @@ class Orbit:
 
     @functools.cached_property
     def velocity(self) -> np.ndarray:
-        return derivative(self.position, self.field.frequency, 1)
+        return self.time_derivative(1)
+
+    def time_derivative(self, order: int) -> np.ndarray:
+        if not (self.position - self.position[0]).any():
+            return np.zeros(self.position.shape)
+        return derivative(self.position, self.field.frequency, order)
+
+    @functools.cached_property
+    def values(self) -> FieldValues:
+        """What the one-particle terms give along it."""
+        return self.field.read(self.position, self.velocity)
 
     @functools.cached_property
     def series(self) -> Series:
@@ -51,7 +61,7 @@ class Orbit:
 
     @functools.cached_property
     def damping(self) -> np.ndarray:
-        return self.field.total("damping", self.position, self.velocity)
+        return self.values.total("damping")
 
     @functools.cached_property
     def jacobians(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +86,7 @@ class Orbit:
     def system(self, blocks: np.ndarray | None = None, baths: tuple[np.ndarray, np.ndarray] | None = None) -> System:
         """`baths` are the damping and the noise along the orbit, if not those of its own field."""
         blocks = self.blocks if blocks is None else blocks
-        damping, noise = baths or (self.damping, self.field.total("noise", self.position, self.velocity))
+        damping, noise = baths or (self.damping, self.values.total("noise"))
         mass = np.repeat(self.field.mass, 3)[blocks]
         diffusion = noise.reshape(len(noise), -1)[:, blocks] / (2 * mass**2)
         parts = map(significant, (*self.coefficients(blocks, damping), diffusion))
@@ -118,15 +128,20 @@ def _downhill(matrix: np.ndarray, wrong: np.ndarray, mass: np.ndarray, reach: fl
     return answers[:, 0] + answers[:, 1:] @ np.linalg.solve(means[:, 1:], wanted - means[:, 0])
 
 
+@functools.lru_cache(maxsize=4)
+def _derivatives(count: int, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that take the first and the second derivative of values at so many phases."""
+    return derivative(np.eye(count), frequency, 1), derivative(np.eye(count), frequency, 2)
+
+
 def _correction(orbit: Orbit, descend: bool) -> np.ndarray:
     """Newton's step for the equation of motion, collocated at the phases."""
     field, position, velocity = orbit.field, orbit.position, orbit.velocity
-    residual = field.force(position, velocity) / field.mass[:, None] - orbit.damping * velocity
-    residual -= derivative(position, field.frequency, 2)
+    force = orbit.values.total("force") + field.pairs(position, velocity)[0]
+    residual = force / field.mass[:, None] - orbit.damping * velocity - orbit.time_derivative(2)
     if not residual.any() or not np.isfinite(residual.sum() + sum(each.sum() for each in orbit.jacobians)):
         return residual * np.nan if residual.any() else residual
     count, blocks, step = len(position), orbit.blocks, np.zeros((len(position), position[0].size))
-    first, second = (derivative(np.eye(count), field.frequency, order) for order in (1, 2))
     stiffnesses, frictions = (each.swapaxes(0, 1) for each in orbit.coefficients(blocks, orbit.damping))
     for block, stiffness, friction in zip(blocks, stiffnesses, frictions, strict=True):
         wrong, scale = residual.reshape(count, -1)[:, block], abs(stiffness).max()
@@ -139,6 +154,7 @@ def _correction(orbit: Orbit, descend: bool) -> np.ndarray:
             continue
         if wrong.size > _MOST_UNKNOWNS:
             raise TooLarge(f"the driven motion of {block.size} coupled coordinates has too many harmonics to solve for")
+        first, second = _derivatives(count, field.frequency)
         matrix = first[:, None, :, None] * friction[:, :, None]
         matrix[:, range(block.size), :, range(block.size)] += second
         matrix[range(count), :, range(count)] += stiffness

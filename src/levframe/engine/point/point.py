@@ -69,10 +69,10 @@ class Point:
         counts = [particle.count for particle in scenario.particles.values()]
         self.kinds = np.repeat(np.arange(len(counts), dtype=np.int64), counts)
         dt = scenario.run.dt or ANY_STEP
-        self._plain, constants = assemble(self.setups[0], self.active, dt, self.pool)
+        evaluators = {} if evaluators is None else evaluators
+        self._plain, constants = assemble(self.setups[0], self.active, dt, self.pool, known=evaluators)
         self.following = Following(self.setups, self.spans, self._plain, dt) if self.extremes else None
         schedule = self.following.schedule if self.following else self._plain
-        evaluators = {} if evaluators is None else evaluators
         self.evaluator = evaluators.get(schedule) or evaluators.setdefault(schedule, Evaluator(schedule))
         self.schedule = self.evaluator.schedule  # An equal one, which has worked out its rows.
         if self.following:
@@ -140,7 +140,7 @@ class Point:
     def constants(self, setup: Setup, dt: float | None = None) -> np.ndarray:
         """As the scenario gives them: those that follow a key have not yet done so."""
         dt = dt or self.scenario.run.dt or ANY_STEP
-        schedule, constants = assemble(setup, self.active, dt, self.pool)
+        schedule, constants = assemble(setup, self.active, dt, self.pool, known=[self._plain])
         for slot, planned in zip(schedule.slots, self.schedule.slots, strict=True):
             if slot != planned:
                 raise InputError(slot.path, "the protocol changes the names or kinds of this model's constants")
@@ -162,7 +162,7 @@ class Point:
         if drives and slot in self.schedule.readers(functions, drives):
             return False
         if slot.model.slow is Term.slow:  # The same answer, without following the functions anew for each point.
-            return slot not in self.schedule.readers(SLOW, FAST_STATE)
+            return slot not in self.evaluator.readers(SLOW, FAST_STATE)
         return all(all(setup.uses[slot.key].ask("slow").values()) for setup in self.setups)
 
     def warnings(self, dt: float, t_int_range: np.ndarray | None = None) -> Iterator[str]:

@@ -1,19 +1,22 @@
 """The terms' own functions at any states, compiled: for the time step, the design report and linearisation."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 from numba import float64, int64
 
-from levframe.plugin.functions import FUNCTIONS
+from levframe.plugin import Beam
+from levframe.plugin.functions import FUNCTIONS, SLOW
 
 from ..codegen.cache import compiled
 from ..codegen.probe import PROBED, probe_columns, probe_source
 from ..schedule import Pool, Schedule, Slot
 
+T = TypeVar("T")
+_MOST_REUSED = 64
 _SIGNATURE = float64[:, ::1], int64[::1], float64[:, ::1], float64[::1], float64[:, ::1]
 
 
@@ -24,6 +27,32 @@ class Evaluator:
         self.schedule = schedule
         self.columns = probe_columns(schedule)
         self.width = max((span.stop for span in self.columns.values()), default=1)
+        self.having = {function: schedule.having(function) for function in FUNCTIONS}
+        self.reusable: dict[Hashable, Any] = {}
+        self.readers = functools.cache(schedule.readers)
+        """As the schedule's, for tuples of names."""
+
+    @functools.cached_property
+    def bath_rows(self) -> np.ndarray:
+        """Those of the terms that give only friction, noise or heat. No force depends on them."""
+        others = {slot.name for function, slots in self.having.items() if function not in SLOW for slot in slots}
+        return self._rows_of([slot for slot in self.schedule.slots if slot.name not in others])
+
+    @functools.cached_property
+    def optical(self) -> list[Slot]:
+        """The beams, and the terms that serve one."""
+        return [slot for slot in self.schedule.slots if slot.beam or issubclass(slot.model, Beam)]
+
+    @functools.cached_property
+    def dark_rows(self) -> np.ndarray:
+        """Those of the terms that are not `optical`. No force of a beam depends on them."""
+        return self._rows_of([slot for slot in self.schedule.slots if slot not in self.optical])
+
+    def _rows_of(self, slots: list[Slot]) -> np.ndarray:
+        """Their constants, but for what reaches other terms: a `Dynamics`, and a drive, which may set the cycle."""
+        rows = {self.schedule.rows[row] for slot in slots if not slot.is_dynamics for row in slot.own_rows}
+        drives = {row + part for row in self.schedule.drives for part in (0, 1)}
+        return np.array(sorted(rows - drives), dtype=int)
 
     @functools.cached_property
     def singles(self) -> Any:
@@ -55,7 +84,7 @@ class Responses:
         "force", "damping" and "noise" end in an axis of 3, "intensity" in one of 4; "energy" and "power" have none.
         """
         found: dict[str, np.ndarray] = {}
-        for slot in self.evaluator.schedule.having(function):
+        for slot in self.evaluator.having[function]:
             part = self.of(slot, function)
             found[slot.path] = found.get(slot.path, 0.0) + (part[..., 0] if part.shape[-1] == 1 else part)
         return found
@@ -94,6 +123,22 @@ class Probe:
 
     def of_kinds(self, name: str) -> np.ndarray:
         return self.constants[:, self.schedule.rows[name]]
+
+    def reused(self, question: Hashable, ignored: np.ndarray, make: Callable[[], T]) -> T:
+        """What `make` gives, which must depend only on `question` and on the constants outside the `ignored` rows.
+
+        Points share an answer only if all of that is the same to the bit, so it is the one that each would find alone.
+        """
+        constants = self.constants.copy()
+        constants[:, ignored] = 0.0
+        key = question, self.pool, constants.tobytes(), self.kinds.tobytes()
+        known = self.evaluator.reusable
+        found = known.get(key, self)
+        if found is self:
+            if len(known) >= _MOST_REUSED:
+                known.clear()
+            found = known[key] = make()
+        return found
 
     def with_variables(self, values: Mapping[str, Any]) -> "Probe":
         """With a value for each kind of particle in some variables' rows, and with the constants that follow them."""
@@ -136,7 +181,7 @@ class Probe:
         """The pair force on each particle of whole systems, and its half of each pair's energy."""
         states = _states(t, position, velocity, t_int, self.kinds)
         results = np.zeros((*states.shape[:-1], 4))
-        if self.schedule.having("pair_force"):
+        if self.evaluator.having["pair_force"]:
             systems = results.reshape(-1, 4 * states.shape[-2])
             self.evaluator.pairs(
                 states.reshape(-1, 8), _flat(self.kinds, states), self.constants, self.pool.array, systems
@@ -149,13 +194,15 @@ class Probe:
 
 
 def _flat(kinds: np.ndarray, states: np.ndarray) -> np.ndarray:
-    return np.array(np.broadcast_to(kinds, states.shape[:-1]), dtype=np.int64, order="C").ravel()
+    which = np.empty(states.shape[:-1], np.int64)
+    which[...] = kinds
+    return which.ravel()
 
 
 def _states(t: Any, position: Any, velocity: Any, t_int: Any, kinds: np.ndarray) -> np.ndarray:
-    shape = np.broadcast_shapes(
-        np.shape(t), np.shape(position)[:-1], np.shape(velocity)[:-1], np.shape(t_int), kinds.shape
-    )
+    position, velocity = np.asarray(position), np.asarray(velocity)
+    vectors = (each[..., 0] for each in (position, velocity) if each.ndim)
+    shape = np.broadcast(t, t_int, kinds, *vectors).shape
     states = np.empty((*shape, 8))
     states[..., 0], states[..., 1:4], states[..., 4:7], states[..., 7] = t, position, velocity, t_int
     return states

@@ -16,6 +16,9 @@ DAMPING = "damping"
 """Among the rates, half the largest Γ."""
 _DISTANCES = np.r_[0.0, 1e-10 * 2.0 ** np.arange(28)]
 _RAYS = np.concatenate([np.eye(3), -np.eye(3)])
+_WAYS_OUT = (_DISTANCES[:, None, None] * _RAYS)[:, :, None, None]
+_STEPS = np.diff(_DISTANCES).reshape(-1, 1, 1, 1)
+_VELOCITIES = np.r_[np.zeros((2, 3)), 1e-3 * np.eye(3)][:, None, None]
 _NOISE = 0.4  # Times its rate, which gives four steps in a correlation time.
 _PHASES = np.arange(4) / 4
 
@@ -49,8 +52,7 @@ def survey(setup: Setup, probe: Probe, positions: np.ndarray) -> Survey:
     anchors = np.array([starts, *foci])
 
     # The last three states differ from the first in velocity, and the second in T_int.
-    velocities = np.r_[np.zeros((2, 3)), 1e-3 * np.eye(3)][:, None, None]
-    still = probe.read(0.0, anchors, velocities, np.outer([1, 1.001, 1, 1, 1], t_int)[:, None], kinds)
+    still = probe.read(0.0, anchors, _VELOCITIES, np.outer([1, 1.001, 1, 1, 1], t_int)[:, None], kinds)
     heating = still.total("power") / [particle.heat_capacity for particle in particles] / t_int
     thermal_rate = _largest([heating[0], (heating[1] - heating[0]) / 0.001])
     force = still.total("force")
@@ -92,17 +94,23 @@ def _stiffness(
     warmest = np.array([max(particle.t_com, setup.gas.temperature) for particle in particles])
     speeds = np.array([math.hypot(*particle.velocity or ()) for particle in particles])
     energy = 10 * si.BOLTZMANN * warmest + mass * speeds**2 / 2
+    question = "stiffness", anchors.tobytes(), t_int.tobytes(), mass.tobytes(), energy.tobytes()
+    return probe.reused(question, probe.evaluator.bath_rows, lambda: _walk(probe, anchors, t_int, mass, energy))
+
+
+def _walk(
+    probe: Probe, anchors: np.ndarray, t_int: np.ndarray, mass: np.ndarray, energy: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     drives = probe.drives
     times = np.concatenate([_PHASES / frequency for frequency in drives]) if drives else np.zeros(1)
     # Axes: time, distance, ray, anchor, kind.
-    places = anchors + (_DISTANCES[:, None, None] * _RAYS)[:, :, None, None]
+    places = anchors + _WAYS_OUT
     force = probe.read(times.reshape(-1, 1, 1, 1, 1), places, np.zeros(3), t_int, np.arange(mass.size)).total("force")
     outward = np.nan_to_num(np.einsum("tdrakx,rx->tdrak", force, _RAYS), posinf=0.0, neginf=0.0)
-    steps = np.diff(_DISTANCES).reshape(-1, 1, 1, 1)
-    squared = -np.diff(outward, axis=1) / (steps * mass)  # ω²
+    squared = -np.diff(outward, axis=1) / (_STEPS * mass)  # ω²
     per_drive = max(math.tau * drives[-1], 1e-100) ** -2 if drives else 0.0
     mean = outward.mean(axis=0)
-    climbed = -np.cumsum((mean[1:] + mean[:-1]) / 2 * steps, axis=0)
+    climbed = -np.cumsum((mean[1:] + mean[:-1]) / 2 * _STEPS, axis=0)
     quiver = outward.var(axis=0) * per_drive / (2 * mass)
     blocked = np.logical_or.accumulate(climbed + quiver[1:] - quiver[0] > energy, axis=0)
     reached = np.concatenate([np.ones_like(blocked[:1]), ~blocked[:-1]])
@@ -113,7 +121,7 @@ def _stiffness(
 
 def _pair_rate(probe: Probe, positions: np.ndarray, t_int: np.ndarray) -> float:
     """The highest mode of the pair forces at the starting positions, by power iteration."""
-    if not probe.schedule.having("pair_force"):
+    if not probe.evaluator.having["pair_force"]:
         return 0.0
     size = 1e-6 * max(float(np.ptp(positions, axis=0).max()) / len(positions), 1e-9)
     shift = np.outer((-1.0) ** np.arange(len(positions)), [0.3, 0.5, 1.0])

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -21,12 +22,12 @@ Active = set[UseKey]
 
 
 def assemble(
-    setup: Setup, active: Active, dt: float, pool: Pool, unmoved: Setup | None = None
+    setup: Setup, active: Active, dt: float, pool: Pool, unmoved: Setup | None = None, known: Iterable[Schedule] = ()
 ) -> tuple[Schedule, np.ndarray]:
     """The schedule of the active uses, and the numbers of its rows, of shape (kind of particle, row).
 
     A variable has its first value. Nothing follows a key yet. If the setup's keys have been moved, the variables are
-    those of the `unmoved` one.
+    those of the `unmoved` one. An equal schedule among the `known` ones is returned, as it has worked out its rows.
     """
     constants = {
         name: [each.mass, 1 / each.mass, each.charge * si.ELEMENTARY_CHARGE, each.radius, 1 / each.heat_capacity]
@@ -42,9 +43,11 @@ def assemble(
         for name in constants:
             constants[name] += own_constants[name]
             first_values[name] += own_values[name]
-    schedule = Schedule(tuple(slots))
-    declarations.check_readings(schedule)
-    schedule.check_fields()
+    fresh = Schedule(tuple(slots))
+    schedule = next((each for each in known if each == fresh), fresh)
+    if schedule is fresh:
+        declarations.check_readings(schedule)
+        schedule.check_fields()
     numbers = np.array([constants[name] + first_values[name] for name in constants], dtype=float)
     return schedule, widened(numbers, list(schedule.rows)[: numbers.shape[1]], schedule)
 

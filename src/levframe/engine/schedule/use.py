@@ -58,10 +58,13 @@ class Use:
         for particle, setting in self.settings.items():
             if only not in (None, particle):
                 continue
-            with self.blamed(particle):
+            try:
                 term = self.tuned.get(particle, self.term)
                 answer = getattr(term, method)(attrs.evolve(setting, **changes) if changes else setting, *more)
                 answers[particle] = list(answer) if isinstance(answer, Iterator) else answer
+            except Exception:
+                with self.blamed(particle):  # Entered only now, since it costs more than most answers do.
+                    raise
         return answers
 
 

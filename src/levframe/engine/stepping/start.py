@@ -12,9 +12,12 @@ from ..linearise import Joint
 from ..linearise.blas import one_thread
 from ..plan import Plan
 from ..plan.start import given_start, start_of
+from ..plan.start.cloud import draw_together
 from ..point import Point
 from ..schedule import Slot
 from ..schedule.declarations import spreads_of
+
+_POINTS_AT_ONCE = 128  # Their orbits are all held until they are drawn.
 
 
 def system_keys(plan: Plan, systems: np.ndarray) -> np.ndarray:
@@ -97,19 +100,26 @@ def starting_state(plan: Plan, systems: np.ndarray, drawn: bool = True) -> tuple
     keys, points = system_keys(plan, systems), systems // plan.replicas
     position, velocity = np.empty((*keys.shape, 3)), starting_normals(keys)
     t_int, drive_share = np.empty(keys.shape), np.empty(keys.shape)
-    for index in np.unique(points).tolist():
-        point, chosen = plan.points[index], np.flatnonzero(points == index)
-        start = start_of(point, plan.group_of(index).dt) if drawn else given_start(point)
-        position[chosen], t_int[chosen], drive_share[chosen] = point.positions, start.t_int, start.drive_share
-        velocity[chosen] *= np.sqrt(si.BOLTZMANN * start.t_com / point.probes[0].row("mass"))[:, None]
-        with one_thread(), np.errstate(all="ignore"):
-            for members, cloud in start.clouds:
-                cells = chosen[:, None, None], members
-                position[cells], velocity[cells] = cloud.draw(keys[cells])
-            for members, joint in start.joints:
-                rows = starting_variables(plan, systems[chosen])
-                shift = _displacement(joint, {name: row[:, members] for name, row in rows.items()})
-                position[chosen[:, None, None], members] += shift[0]
-                velocity[chosen[:, None, None], members] += shift[1]
-        velocity[chosen] += start.velocity
+    with one_thread(), np.errstate(all="ignore"):
+        indices = np.unique(points).tolist()
+        for first in range(0, len(indices), _POINTS_AT_ONCE):
+            starts, clouds, cells = [], [], []
+            for index in indices[first : first + _POINTS_AT_ONCE]:
+                point, chosen = plan.points[index], np.flatnonzero(points == index)
+                start = start_of(point, plan.group_of(index).dt) if drawn else given_start(point)
+                position[chosen], t_int[chosen], drive_share[chosen] = point.positions, start.t_int, start.drive_share
+                velocity[chosen] *= np.sqrt(si.BOLTZMANN * start.t_com / point.probes[0].row("mass"))[:, None]
+                starts.append((chosen, start))
+                for members, cloud in start.clouds:
+                    clouds.append(cloud)
+                    cells.append((chosen[:, None, None], members))
+            for own, state in zip(cells, draw_together(clouds, [keys[own] for own in cells]), strict=True):
+                position[own], velocity[own] = state
+            for chosen, start in starts:
+                for members, joint in start.joints:
+                    rows = starting_variables(plan, systems[chosen])
+                    shift = _displacement(joint, {name: row[:, members] for name, row in rows.items()})
+                    position[chosen[:, None, None], members] += shift[0]
+                    velocity[chosen[:, None, None], members] += shift[1]
+                velocity[chosen] += start.velocity
     return position, velocity * plan.integrator.moves, t_int, drive_share

@@ -45,7 +45,7 @@ def _sample(
     wavelength: np.ndarray, index: np.ndarray, size: np.ndarray, blend: np.ndarray, dipole: np.ndarray
 ) -> np.ndarray:
     place, ratio = np.log(wavelength), np.full(wavelength.size, np.nan)
-    spectra = planck.share(wavelength * _TEMPERATURES) * planck.widths(wavelength)
+    spectra = _spectra(wavelength.tobytes())
 
     def evaluate(at: np.ndarray) -> None:
         ratio[at] = 1.0
@@ -74,6 +74,13 @@ def _sample(
         left, right = np.r_[left[again], middle[again]], np.r_[middle[again], right[again]]
     known = np.isfinite(ratio)
     return np.array([place[known], ratio[known]])
+
+
+@functools.lru_cache(maxsize=2)
+def _spectra(grid: bytes) -> np.ndarray:
+    """A black body's, of shape (temperature, wavelength). The spheres of a sweep share their grid."""
+    wavelength = np.frombuffer(grid)
+    return planck.share(wavelength * _TEMPERATURES) * planck.widths(wavelength)
 
 
 def _ratio(index: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ class Spectral(RadiationModel):
             known = optical_constants(source, key)[0]
             low, high = np.clip(self.band or (0, math.inf), known[0], known[-1])
             for temperature in temperatures:
-                covered = planck.share_below(high * temperature) - planck.share_below(low * temperature)
+                covered = _covered(low, high, temperature)
                 missed = _missed(layer, low, high, temperature)
                 if self.ir_scale and (covered < 0.5 or missed > 0.02):
                     yield Caution(
@@ -124,30 +124,41 @@ def _table(model: Efficiency, sphere: Sphere) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=16)
-def _rough_efficiency(sphere: Sphere) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _rough_efficiency(sphere: Sphere) -> tuple[np.ndarray, ...]:
+    """Wavelength, index, efficiency and width at each point of the grid, well enough to decide on a warning."""
     wavelength, index = sphere.grid()
-    return wavelength, index, np.minimum(dipole_efficiency(index, size_parameter(sphere.radius, wavelength)), 1)
+    efficiency = np.minimum(dipole_efficiency(index, size_parameter(sphere.radius, wavelength)), 1)
+    return wavelength, index, efficiency, planck.widths(wavelength)
 
 
-def _rough_spectrum(sphere: Sphere, temperature: float) -> tuple[np.ndarray, ...]:
-    """Wavelength, index, efficiency and power at each point of the grid, well enough to decide on a warning."""
-    wavelength, index, efficiency = _rough_efficiency(sphere)
-    power = efficiency * planck.share(wavelength * temperature) * planck.widths(wavelength)
-    return wavelength, index, efficiency, power
+def _rough_power(sphere: Sphere, temperature: float) -> np.ndarray:
+    wavelength, _, efficiency, widths = _rough_efficiency(sphere)
+    return efficiency * planck.share(wavelength * temperature) * widths
 
 
 @functools.lru_cache(maxsize=1024)
 def _ringing(sphere: Sphere, temperature: float) -> float:
     """The share of the emission at which the sphere has whispering-gallery modes narrower than the grid."""
-    wavelength, index, _, power = _rough_spectrum(sphere, temperature)
+    wavelength, index, _, _ = _rough_efficiency(sphere)
     confined = (index.real - 1) * size_parameter(sphere.radius, wavelength) > 4
-    return float(power[confined & (index.imag < index.real * planck.STEP / 8)].sum() / (power.sum() + 1e-300))
+    narrow = confined & (index.imag < index.real * planck.STEP / 8)
+    if not narrow.any():
+        return 0.0
+    power = _rough_power(sphere, temperature)
+    return float(power[narrow].sum() / (power.sum() + 1e-300))
+
+
+@functools.lru_cache(maxsize=1024)
+def _covered(low: float, high: float, temperature: float) -> float:
+    """The share of a black body's power between two wavelengths."""
+    return planck.share_below(high * temperature) - planck.share_below(low * temperature)
 
 
 @functools.lru_cache(maxsize=1024)
 def _missed(layer: Sphere, low: float, high: float, temperature: float) -> float:
     """Roughly, the share of the emission outside (low, high), if the efficiency kept its values at the data's ends."""
-    wavelength, _, efficiency, power = _rough_spectrum(layer, temperature)
+    wavelength, _, efficiency, _ = _rough_efficiency(layer)
+    power = _rough_power(layer, temperature)
     beyond = efficiency[0] * planck.share_below(wavelength[0] * temperature)
     beyond += efficiency[-1] * (1 - planck.share_below(wavelength[-1] * temperature))
     return float((beyond + power[(wavelength < low) | (wavelength > high)].sum()) / (power.sum() + beyond + 1e-300))

@@ -41,6 +41,9 @@ class Sphere:
 
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
         """Wavelengths and n + ik, closer together where the dipole resonance at ε = −2 is sharp."""
+        return _grid(self if self.shell else attrs.evolve(self, radius=0.0))  # Only a shell brings in the radius.
+
+    def _refined(self) -> tuple[np.ndarray, np.ndarray]:
         layers = [optical_constants(source, key) for key, source in self.layers().items()]
         known = np.unique(np.concatenate([wavelength for wavelength, _ in layers]))
         low, high = known[0], known[-1]
@@ -65,6 +68,13 @@ class Sphere:
             return core
         permittivity = self.shell.permittivity(core**2, outer[0] ** 2, self.radius)
         return np.sqrt(permittivity.real + 1j * abs(permittivity.imag))
+
+
+@functools.lru_cache(maxsize=8)
+def _grid(sphere: Sphere) -> tuple[np.ndarray, np.ndarray]:
+    wavelength, index = sphere._refined()
+    wavelength.flags.writeable = index.flags.writeable = False
+    return wavelength, index
 
 
 @functools.lru_cache(maxsize=32)

@@ -37,7 +37,9 @@ def orbits(point: Point, dt: float) -> Iterator[Orbit | None]:
     stages = {
         probe.constants.tobytes(): (setup, probe) for setup, probe in zip(point.setups, point.probes, strict=True)
     }
-    places = np.unique(np.linspace(0, len(stages) - 1, _MOST_STAGES).round().astype(int))
+    places = list(range(len(stages)))
+    if len(stages) > _MOST_STAGES:
+        places = np.linspace(0, len(stages) - 1, _MOST_STAGES).round().astype(int).tolist()
     for setup, probe in (list(stages.values())[place] for place in places):
         field = ForceField.at(point, setup, probe, dt)
         if field.paired and point.kinds.size <= _MOST_TOGETHER:

@@ -26,8 +26,9 @@ def crossed_beams(orbit: Orbit) -> Iterator[Demand]:
     if not field.probe.schedule.having("intensity") or not np.ptp(orbit.position, axis=0).any():
         return
     path = orbit.series(phases(_PHASES))[:, 0]
-    signals = [light[..., 0] for light in field.by_term("intensity", path).values()]
-    signals += field.by_term("power", path).values()
+    reading = field.read(path)
+    signals = [light[..., 0] for light in reading.by_term("intensity").values()]
+    signals += reading.by_term("power").values()
     values = np.concatenate(signals, axis=1)
     lines = abs(np.fft.rfft(values, axis=0)) * 2 / _PHASES
     highest = np.flatnonzero((lines > _ALIASED * abs(values).mean(axis=0)).any(axis=1)).max(initial=0)
@@ -70,13 +71,16 @@ def heat_is_smooth(point: Point, orbits: Iterable[Orbit | None]) -> bool:
 
 def _crookedness(field: ForceField, places: np.ndarray) -> float:
     """The largest share of any slow term, at places of shape (place, 1, axis), that is not linear in the beams."""
-    position = np.repeat(places, field.mass.size, axis=1)
-    light = np.stack([each[..., 0] for each in field.by_term("intensity", position).values()], axis=-1)
+    reading = field.read(np.repeat(places, field.mass.size, axis=1))
+    light = np.stack([each[..., 0] for each in reading.by_term("intensity").values()], axis=-1)
+    slow = [each for name in summed_in("slow") for each in reading.by_term(name).values()]
     worst = 0.0
     for kind in range(field.mass.size):
-        columns = np.c_[np.ones(len(places)), light[:, kind] / np.maximum(light[:, kind].max(axis=0), 1e-300)]
-        for values in (each[:, kind] for name in summed_in("slow") for each in field.by_term(name, position).values()):
-            if np.isfinite(values).all() and np.isfinite(columns).all() and np.ptp(values, axis=0).any():
+        columns = np.column_stack(
+            [np.ones(len(places)), light[:, kind] / np.maximum(light[:, kind].max(axis=0), 1e-300)]
+        )
+        for values in (each[:, kind] for each in slow):
+            if (values != values[0]).any() and np.isfinite(values).all() and np.isfinite(columns).all():
                 missed = values - columns @ np.linalg.lstsq(columns, values)[0]
                 worst = max(worst, float(np.sqrt(np.mean(missed**2)) / abs(values).mean()))
     return worst

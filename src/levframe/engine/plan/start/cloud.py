@@ -7,12 +7,15 @@ it. The harmonic part of each flight is exact, and the energy is the work of the
 
 import functools
 import math
+from collections.abc import Hashable, Sequence
 
+import attrs
 import numpy as np
 
 from levframe.engine.kernel.streams import starting_normals, starting_uniforms
-from levframe.engine.linearise import Orbit
+from levframe.engine.linearise import ForceField, Orbit
 from levframe.engine.linearise.depth import least_depth
+from levframe.engine.linearise.field import stacked
 from levframe.engine.linearise.series import phases
 from levframe.engine.linearise.spread import even_normals, scattered
 
@@ -69,12 +72,35 @@ class Cloud:
 
     def draw(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Positions and velocities, for the keys of shape (..., particle). Each draw depends on its own keys alone."""
+        return draw_together([self], [keys])[0]
+
+    def _state(self, point: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         flat = keys.reshape(-1, keys.shape[-1])
-        batches = np.array_split(flat, math.ceil(flat.size * len(self._path) / _BATCH))
-        point = np.concatenate([self._points(batch) for batch in batches if batch.size])
         position = self.orbit.position[0].ravel() + _times(self._shape, point)
         velocity = self.orbit.velocity[0].ravel() + _times(self._drag, point) + _times(self._scatter, _normals(flat, 0))
         return position.reshape(*keys.shape, 3), velocity.reshape(*keys.shape, 3)
+
+    @functools.cached_property
+    def _flights(self) -> int:
+        """How many it takes to sample the cloud. A one-way force has no Boltzmann factor."""
+        if self.orbit.is_one_way or self._roughness < _HARMONIC:
+            return 0
+        return _ROUGH_FLIGHTS if self._roughness > _GENTLE else _GENTLE_FLIGHTS
+
+    @property
+    def _family(self) -> Hashable:
+        """Clouds of one family can share their flights."""
+        probe = self.field.probe
+        if self.field.paired:
+            return self
+        return (
+            self._flights,
+            probe.evaluator,
+            probe.pool,
+            probe.constants.shape,
+            len(self.field.probes),
+            self._path.shape,
+        )
 
     @functools.cached_property
     def _roughness(self) -> float:
@@ -82,56 +108,110 @@ class Cloud:
         if not self._shape.any():
             return 0.0
         points = 1.5 * even_normals(32, len(self._shape))
-        if not self.field.held(self._places(2 * points)).all():
+        if not self._well.held(2 * points).all():
             return math.inf
-        return float(np.nan_to_num(np.sqrt(np.mean(self._kick(points) ** 2)), nan=math.inf))
+        return float(np.nan_to_num(np.sqrt(np.mean(self._well.kick(points) ** 2)), nan=math.inf))
 
     @functools.cached_property
     def _barrier(self) -> float:
         """A particle above it is not in this well."""
         return math.inf if self.field.paired else least_depth(self.orbit) / self._energy
 
-    def _places(self, point: np.ndarray) -> np.ndarray:
-        return self._path + _times(self._shape * self._shrink, point).reshape(len(point), 1, -1, 3)
-
-    def _kick(self, point: np.ndarray) -> np.ndarray:
-        """The mean force, less that of a unit spring."""
+    @functools.cached_property
+    def _well(self) -> "_Wells":
         shape = self._shape * self._shrink
-        force = self.field.force(self._places(point)).mean(axis=1).reshape(len(point), -1) - self._rest
-        beyond_linear = force + _times(self._stiffness @ shape, point)
-        return _times(shape.T, beyond_linear) / self._energy + (1 - self._shrink**2) * point
+        arrays = self._path, shape, self._stiffness @ shape, self._shrink, self._shape.any(axis=0), self._rest
+        return _Wells(self.field, *(each[None] for each in arrays), np.array([[self._energy]]))
 
-    def _points(self, keys: np.ndarray) -> np.ndarray:
-        if self.orbit.is_one_way or self._roughness < _HARMONIC:  # A one-way force has no Boltzmann factor.
-            return _normals(keys, 1)
-        rough = self._roughness > _GENTLE
-        point, climbed = np.zeros((len(keys), len(self._shape))), np.zeros(len(keys))
-        kick = np.zeros_like(point)
-        for flight in range(_ROUGH_FLIGHTS if rough else _GENTLE_FLIGHTS):
-            chance, length, _ = starting_uniforms(keys[:, 0], 2 * flight + 2)[:, :3].T
-            angle = math.pi / 2 * (_SHORTEST_FLIGHT ** (length**2) if rough else np.ones_like(length))
-            steps = _ROUGH_STEPS if rough else _GENTLE_STEPS
-            end, last_kick, rise, error = self._flight(point, kick, _normals(keys, 2 * flight + 1), angle, steps)
-            accepted = (chance < np.exp(-error)) & self.field.held(self._places(end)).all(axis=-1)
-            if rough:
-                accepted &= climbed + rise < self._barrier
-            point[accepted], kick[accepted] = end[accepted], last_kick[accepted]
-            climbed[accepted] += rise[accepted]
-        return point * self._shrink
 
-    def _flight(
+def draw_together(clouds: Sequence[Cloud], keys: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """What the `draw` of each cloud gives for its keys, to the bit. A sweep's clouds take little longer than one."""
+    families: dict[Hashable, list[int]] = {}
+    for number, cloud in enumerate(clouds):
+        families.setdefault(cloud._family, []).append(number)
+    states = {}
+    for numbers in families.values():
+        family = [clouds[number] for number in numbers]
+        own = [keys[number].reshape(-1, keys[number].shape[-1]) for number in numbers]
+        counts, flat = [len(each) for each in own], np.concatenate(own)
+        which = np.repeat(np.arange(len(family)), counts)
+        batches = np.array_split(np.arange(len(flat)), math.ceil(flat.size * len(family[0]._path) / _BATCH))
+        points = np.concatenate([_points(family, which[batch], flat[batch]) for batch in batches if batch.size])
+        for number, point in zip(numbers, np.split(points, np.cumsum(counts)[:-1]), strict=True):
+            states[number] = clouds[number]._state(point, keys[number])
+    return [states[number] for number in range(len(clouds))]
+
+
+def _points(family: list[Cloud], which: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """One for each system, in the cloud of the number that `which` gives it. Those numbers ascend."""
+    clouds, which = family[which[0] : which[-1] + 1], which - which[0]
+    flights = clouds[0]._flights
+    if not flights:
+        return _normals(keys, 1)
+    rough = flights == _ROUGH_FLIGHTS
+    wells = _Wells.joined([cloud._well for cloud in clouds], which)
+    barrier = np.array([cloud._barrier if rough else math.inf for cloud in clouds])[which]
+    point, climbed = np.zeros((len(keys), wells.shrink.shape[-1])), np.zeros(len(keys))
+    kick = np.zeros_like(point)
+    for flight in range(flights):
+        chance, length, _ = starting_uniforms(keys[:, 0], 2 * flight + 2)[:, :3].T
+        angle = math.pi / 2 * (_SHORTEST_FLIGHT ** (length**2) if rough else np.ones_like(length))
+        steps = _ROUGH_STEPS if rough else _GENTLE_STEPS
+        end, last_kick, rise, error = wells.flight(point, kick, _normals(keys, 2 * flight + 1), angle, steps)
+        accepted = (chance < np.exp(-error)) & wells.held(end)
+        if rough:
+            accepted &= climbed + rise < barrier
+        point[accepted], kick[accepted] = end[accepted], last_kick[accepted]
+        climbed[accepted] += rise[accepted]
+    return point * wells.shrink
+
+
+@attrs.frozen
+class _Wells:
+    """What each system flies in. Arrays have an entry for each, or one for all. Points end in (system, axis)."""
+
+    field: ForceField
+    path: np.ndarray
+    shape: np.ndarray
+    """From a point to its displacement."""
+    spring: np.ndarray
+    """From a point to the linear part of its restoring force."""
+    shrink: np.ndarray
+    confined: np.ndarray
+    rest: np.ndarray
+    energy: np.ndarray
+
+    @classmethod
+    def joined(cls, wells: "list[_Wells]", which: np.ndarray) -> "_Wells":
+        if len(wells) == 1:
+            return wells[0]
+        fields, *arrays = zip(*(attrs.astuple(each, recurse=False) for each in wells), strict=True)
+        return cls(stacked(fields, which), *(np.concatenate(each)[which] for each in arrays))
+
+    def _places(self, point: np.ndarray) -> np.ndarray:
+        return self.path + _times(self.shape, point).reshape(*point.shape[:-1], 1, -1, 3)
+
+    def held(self, point: np.ndarray) -> np.ndarray:
+        return self.field.held(self._places(point)).all(axis=-1)
+
+    def kick(self, point: np.ndarray) -> np.ndarray:
+        """The mean force, less that of a unit spring."""
+        force = self.field.force(self._places(point)).mean(axis=-3).reshape(point.shape) - self.rest
+        beyond_linear = force + _times(self.spring, point)
+        return _times(self.shape.swapaxes(-1, -2), beyond_linear) / self.energy + (1 - self.shrink**2) * point
+
+    def flight(
         self, point: np.ndarray, kick: np.ndarray, momentum: np.ndarray, angle: np.ndarray, steps: int
     ) -> tuple[np.ndarray, ...]:
         """The end, the kick there, the rise of the potential, and the error in the energy: NaN if that is in doubt."""
         turn = (angle / steps)[:, None]
-        confined = self._shape.any(axis=0)
-        momentum = momentum * confined
+        momentum = momentum * self.confined
         rise, kinetic = np.zeros(len(point)), (momentum**2).sum(axis=1) / 2
         for _ in range(steps):
             momentum = momentum + turn / 2 * kick
             end = point * np.cos(turn) + momentum * np.sin(turn)
             momentum = momentum * np.cos(turn) - point * np.sin(turn)
-            middle, last = np.split(self._kick(np.concatenate([(point + end) / 2, end])), 2)
+            middle, last = self.kick(np.array([(point + end) / 2, end]))
             momentum = momentum + turn / 2 * last
             simpson = ((kick + 4 * middle + last) * (end - point)).sum(axis=1) / 6
             trapezoid = ((kick + last) * (end - point)).sum(axis=1) / 2
@@ -149,7 +229,7 @@ def _principal(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """One product for each vector, so that its bits do not depend on the others."""
-    return (np.ascontiguousarray(vectors)[:, None] @ np.ascontiguousarray(matrix.T))[:, 0]
+    return (np.ascontiguousarray(vectors)[..., None, :] @ np.ascontiguousarray(matrix.swapaxes(-1, -2)))[..., 0, :]
 
 
 def _normals(keys: np.ndarray, draw: int) -> np.ndarray:
