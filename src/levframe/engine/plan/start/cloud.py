@@ -120,8 +120,9 @@ class Cloud:
     @functools.cached_property
     def _well(self) -> "_Wells":
         shape = self._shape * self._shrink
-        arrays = self._path, shape, self._stiffness @ shape, self._shrink, self._shape.any(axis=0), self._rest
-        return _Wells(self.field, *(each[None] for each in arrays), np.array([[self._energy]]))
+        spring, confined, energy = self._stiffness @ shape, self._shape.any(axis=0), np.array([self._energy])
+        arrays = self._path, shape, spring, self._shrink, confined, self._rest, energy
+        return _Wells(self.field, *(each[None] for each in arrays))
 
 
 def draw_together(clouds: Sequence[Cloud], keys: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
