@@ -161,7 +161,10 @@ def test_models(shell, monkeypatch):
     assert shell("models rayleigh")[1].count("rayleigh, for") == 2
     assert shell("models radiation.rayleigh")[1].count("rayleigh, for") == 1
     assert "silica" not in shell("models forces")[1]
-    assert re.search(r"dynamics, for \[dynamics.NAME\]\n +charging .*\n +fluctuation", shell("models dynamics")[1])
+    assert re.search(
+        r"dynamics, for \[dynamics.NAME\]\n(?: +.* levframe-.*\n)* +charging .*\n +fluctuation",
+        shell("models dynamics")[1],
+    )
     assert re.search(r"^rms +the unit of key", shell("models fluctuation")[1], re.MULTILINE)
 
 

@@ -33,7 +33,7 @@ def top(spring, own_registry):
         **spring,
         "run": {"duration": "2 ms", "dt": "1 us", "seed": 1, "replicas": 3},
         "output": {"interval": "20 us"},
-        "particles": dict.fromkeys(("one", "two"), {**spring["particles"]["bead"], "charge": 0}),
+        "particles": {name: {**spring["particles"]["bead"], "charge": 0} for name in ("one", "two")},
         "dynamics": {"top": {"model": "top"}},
     }
     return lambda changes=None: levframe.load(tables, changes)

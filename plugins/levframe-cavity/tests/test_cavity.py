@@ -306,6 +306,18 @@ def test_linear_refuses_a_cavity_that_heats_without_bound():
         run(scenario({"run.integrator": "linear", "run.duration": "10 ms"}, detuning="-315 kHz"))
 
 
+def test_beyond_the_limit_and_off_a_node_there_is_no_equilibrium_to_call_stable():
+    """A run of this design loses its bead within 0.2 ms."""
+    changes = {"particles.bead.radius": "105 nm", "dynamics.cavity.waist": "35 um", "dynamics.cavity.phase": "85 deg"}
+    found = levframe.inspect(levframe.load(Path(__file__).parents[1] / "example/delic2020.toml", changes))
+    assert found["stable"] is False and found["particles"][0]["t_kin"] is None
+
+
+def test_a_bare_phase_in_degrees_is_refused():
+    with pytest.raises(InputError, match=r"dynamics\.cavity\.phase"):
+        scenario(phase=90)
+
+
 def test_it_is_silent_about_a_sound_design():
     assert said() == said(coupling="5 kHz") == said(coupling="71 kHz") == said(coupling_factor=0) == ""
     assert not [each for each in report(axis=[1, 1, 0], phase="70 deg")["warnings"] if "classical" in each]

@@ -5,7 +5,7 @@ import attrs
 import numpy as np
 import pytest
 from levframe_rotation import LibrationDamping, RigidBody
-from levframe_rotation.dipole import dipole_terms
+from levframe_rotation.dipole import dipole_terms, mean_field
 from levframe_rotation.light import Alignment, AlignmentInAField, Scattering, ScatteringInAField
 from scipy.spatial.transform import Rotation
 
@@ -98,6 +98,7 @@ def test_the_recoil_of_the_motion_follows_the_light_that_the_body_scatters(tweez
         ({"gas.pressure": "1 bar"}, "friction of turning is too high"),
         ({"dynamics.body.aspect_ratio": 1.05}, "will turn right round"),
         ({"dynamics.body.aspect_ratio": 8}, "that on a point dipole"),
+        ({"gas.pressure": 0, "feedback.loop": {"model": "libration_damping", "rate": 1e4}}, "Heisenberg's limit"),
         ({"dynamics.body.dipole_moment": "100 e nm"}, "no term has an electric field"),
     ],
 )
@@ -179,6 +180,30 @@ def test_in_a_wide_beam_the_intensity_gives_what_the_field_does(tweezer):
                 for kind in kinds
             )
             assert np.linalg.norm(one - other) < 1e-3 * np.linalg.norm(other)
+
+
+def test_a_spin_that_shifts_the_libration_takes_it_out_of_the_report(tweezer, report):
+    slow, fast = (report(tweezer({"beams.light.ellipticity": 1, "gas.pressure": each})) for each in (1e3, 1e2))
+    assert np.nanmax(slow.librations) == pytest.approx(895e3 / math.sqrt(2), rel=1e-3) and len(slow.modes) == 4
+    assert not hasattr(fast, "librations") and len(fast.modes) == 3
+
+
+def test_a_large_charged_rod_is_told_that_the_trap_would_align_it(tweezer):
+    """The Mathieu equation of its tilt has 0.94 × 2q, so it librates at 0.94 × 2q/√8 of the drive."""
+    keys = {"beams.light.power": 0, "dynamics.body.shape": "rod", "dynamics.body.aspect_ratio": 5}
+    forecast = Forecast(position=(0, 0, 0), drive_frequency=1e3, mathieu_a=(0, 0, 0), mathieu_q=(0.3, -0.3, 0))
+    large, small = (tweezer(keys | {"particles.bead.radius": each}) for each in ("2 um", "50 nm"))
+    assert "librations of up to 2e+02 Hz" in "".join(large.dynamics["body"].doubts(_setting(large), forecast))
+    assert not list(small.dynamics["body"].doubts(_setting(small), forecast))
+
+
+def test_a_charge_that_the_drive_holds_against_a_stray_field_feels_no_mean_field(tweezer):
+    trap = {"model": "quadrupole", "frequency": 1e4, "ac": [5e7, -5e7, 0]}
+    keys = {"forces.trap": trap, "forces.stray": {"model": "uniform_field", "field": [500, 0, 0]}}
+    neutral, charged = (_setting(tweezer(keys | {"particles.bead.charge": each})) for each in (0, 100))
+    held = 500 * 2 * charged.particle.mass * (math.tau * 1e4) ** 2 / (100 * si.ELEMENTARY_CHARGE * 5e7**2), 0, 0
+    assert not mean_field(charged, held).any() and mean_field(neutral, held) == pytest.approx([500, 0, 0])
+    assert mean_field(charged, np.divide(held, 10)) == pytest.approx([450, 0, 0])  # As where light holds it.
 
 
 def test_the_terms_that_keep_the_sphere_are_named(tweezer):

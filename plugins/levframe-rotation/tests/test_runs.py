@@ -3,10 +3,13 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+from llvmlite import binding
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import levframe
+from levframe.engine import Plan
+from levframe.engine.codegen.assembled import scalar_work
 from levframe.plugin import si
 
 ELLIPSOID = {"dynamics.body.shape": "ellipsoid", "dynamics.body.aspect_ratio": [2.5, 1.5]}
@@ -159,6 +162,13 @@ def test_feedback_cools_the_librations_to_the_reports_temperature(tweezer, turni
     heating = (body.inertia[0] * 1e5 * math.tau * 895e3 * 1e-5) ** 2 / (4 * body.inertia[0] * si.BOLTZMANN)
     assert expected.rotation_temperatures[1] == pytest.approx((641.8 * 300 + heating) / (1e5 + 641.8), rel=5e-3)
     assert agrees(2 * body.kinetic / si.BOLTZMANN, expected.rotation_temperatures[::-1])
+
+
+def test_its_steps_run_in_whole_vectors(tweezer):
+    if not binding.get_host_cpu_features().get("avx2"):
+        pytest.skip("LLVM needs AVX2 to choose vectors")
+    (group,) = Plan(tweezer()).groups
+    assert not scalar_work(group.kernel, group.eager)
 
 
 def test_a_resumed_run_has_the_same_bits(tweezer, tmp_path):

@@ -315,6 +315,8 @@ class Findings:
             orbit = joint.orbit
             cold = [(_cooled(orbit.field.alone([n]), cold[n][0]), orbit.position[:, [n]]) for n in range(len(indices))]
             t_int = [steady_t_int(*each) for each in cold]
+        if joint.restless:
+            return self._restless(joint, indices)
         modes = joint.modes
         self._included |= joint.sources.keys()
         self.left_out |= joint.left_out
@@ -348,6 +350,15 @@ class Findings:
                 | heat.heat_budget(*cold[n], t_int[n])
             )
         return found
+
+    def _restless(self, joint: Joint, indices: list[int]) -> list[dict[str, Any]]:
+        self.left_out |= joint.left_out
+        self.modes, orbit = None, joint.orbit
+        text = "no equilibrium was found with it, so it is likely unstable: weaken the coupling, or try a short run"
+        self.warnings += (Caution(f"{path}: {text}", VOID) for path in joint.left_out)
+        return [
+            self._at_rest(orbit.field.alone([n]), orbit.centre[[n]]) | {"stable": False} for n in range(len(indices))
+        ]
 
     def _judge_motion(
         self, joint: Joint, indices: list[int], arrays: dict[str, Any], swirl: Swirl, flows: list[HeatFlow]

@@ -69,6 +69,8 @@ class Term:
     """What this is one model of, as in "gas damping". Two terms with one effect on one particle are refused."""
     references: ClassVar[tuple[str, ...]] = ()
     kernel_functions: ClassVar[tuple[str, ...]] = ()
+    usual_flags: ClassVar[tuple[str, ...]] = ()
+    """Its bool constants that are often true. The steps get one more version, which is fast while only these are."""
     reported: ClassVar[dict[str, Reported]] = {}
     """The keys that `results` adds to the design report."""
 

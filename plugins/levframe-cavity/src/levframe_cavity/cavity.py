@@ -74,7 +74,7 @@ class Cavity(Dynamics):
     detuning: float = quantity("Hz", help="(ω_cavity − ω_beam)/2π, of the empty cavity. A positive one cools")
     axis: Vector = direction(help="From mirror to mirror")
     phase: float = quantity(
-        "rad", math.pi / 2, help="Of the standing wave at `center`: π/2 at a node, 0 at an antinode"
+        "rad", math.pi / 2, plausible=(0, 13), help="Of the standing wave at `center`: π/2 at a node, 0 at an antinode"
     )
     center: Vector = quantity("m", (0, 0, 0), size=3, plausible=(0, 0.5), help="Position of the waist")
     coupling: float | None = quantity(

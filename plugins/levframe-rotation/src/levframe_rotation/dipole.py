@@ -29,12 +29,34 @@ def electric_field(setting: Setting, position: Any) -> tuple[np.ndarray, float]:
     """Its mean over time, and the most by which it departs from that."""
     mean, swing, charged = np.zeros(3), 0.0, _charged(setting)
     for term in (each for each in electrodes(setting) if each.applies(charged)):
-        drives = [each.frequency for each in term.constants(charged).values() if isinstance(each, Drive)]
+        drives = [each.frequency for each in _drives(term, charged)]
         times = np.arange(4) / (4 * max(drives)) if any(drives) else [0.0]
         fields = np.array([evaluate(term, "force", charged, position, t=t) for t in times]) / _CHARGE
         mean += fields.mean(axis=0)
         swing += math.sqrt(2 * fields.var(axis=0).sum())
     return mean, swing
+
+
+def mean_field(setting: Setting, position: Any) -> np.ndarray:
+    """That along the orbit. A charge's micromotion turns the drive into a mean field too, which holds it."""
+    particle, charged = setting.particle, _charged(setting)
+    drives = [each.frequency for term in electrodes(setting) for each in _drives(term, charged) if each.frequency]
+    mean = electric_field(setting, position)[0]
+    if not (drives and particle.charge):
+        return mean
+    shifts = particle.radius * np.eye(3)
+    ahead, behind = (
+        np.array([electric_field(setting, position + side * each)[1] for each in shifts]) for side in (1, -1)
+    )
+    slope = (ahead**2 - behind**2) / (2 * particle.radius)
+    ponderomotive = -particle.charge * _CHARGE * slope / (4 * particle.mass * (math.tau * max(drives)) ** 2)
+    # That is to lowest order in q. Where the two cancel within its error, the trap alone holds the particle.
+    cancel = np.linalg.norm(mean + ponderomotive) < np.linalg.norm(ponderomotive)
+    return np.zeros(3) if cancel else mean + ponderomotive
+
+
+def _drives(term: Force, setting: Setting) -> list[Drive]:
+    return [each for each in term.constants(setting).values() if isinstance(each, Drive)]
 
 
 def _charged(setting: Setting) -> Setting:

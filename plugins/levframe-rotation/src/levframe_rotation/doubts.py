@@ -140,8 +140,44 @@ def of_the_turning(setting: Setting, forecast: Forecast, shape: Shape, rotor: Ro
                 f'{temperatures[worst]:.3g} K. Put `baths.recoil.model = "photon_recoil"` at the top of the scenario',
                 more[worst],
             )
+    yield from _beyond_heisenberg(rotor)
+    yield from _of_the_charge(forecast, rotor)
     yield from _oblique(forecast, shape, rotor, setting)
     yield from _of_the_spin(setting, forecast, shape, rotor)
+
+
+def _beyond_heisenberg(rotor: Rotor) -> Iterator[Caution]:
+    """No detector has less noise than S_θ = ħ²/S_τ, where S_τ is that of the torque of the photons that it counts."""
+    cooled = rotor.librates & (rotor.feedback_rate > 0) & rotor.recoil.any()
+    if not cooled.any():
+        return
+    least = si.HBAR**2 / (2 * rotor.recoil_diffusion(rotor.steady.squares)[cooled])
+    lacking = (rotor.inertia * rotor.librations)[cooled] ** 2 / 2
+    lacking *= least * rotor.feedback_rate[cooled] ** 2 - rotor.imprecision[cooled]
+    shares = lacking / np.maximum(rotor.diffusion[cooled], 1e-200)
+    if shares.max() > MATTERS:
+        temperature = (lacking / (2 * si.BOLTZMANN * (rotor.inertia * rotor.damping)[cooled]))[shares.argmax()]
+        yield Caution(
+            f"the librations' detector is better than Heisenberg's limit allows, so they come out at least "
+            f'{temperature:.2g} K too cold. Set `imprecision` to "{math.sqrt(least.max()):.2g} rad/Hz^0.5" or more',
+            shares.max(),
+        )
+
+
+def _of_the_charge(forecast: Forecast, rotor: Rotor) -> Iterator[Caution]:
+    """Charge that is spread like the mass obeys Mathieu's equation, with the trap's a and q times (I_i − I_j)/I_k."""
+    slender = np.ptp(rotor.inertia) / np.median(rotor.inertia)
+    a, q = (slender * np.ptp(each) for each in (forecast.mathieu_a, forecast.mathieu_q))
+    libration = math.pi * forecast.drive_frequency * math.sqrt(a + q**2 / 2)
+    others = si.BOLTZMANN * rotor.temperature + rotor.inertia.max() * rotor.librations.max() ** 2
+    share = rotor.inertia.max() * libration**2 / max(others, 1e-60)
+    if share > MATTERS:
+        yield Caution(
+            "its charge is taken to be at its centre. Spread over the body, it would be aligned by the trap, with "
+            f"librations of up to {libration / math.tau:.2g} Hz: {share:.2g} times as stiff as its heat and the light "
+            "together. Do not trust the turning",
+            min(share, 1.0),
+        )
 
 
 def _oblique(forecast: Forecast, shape: Shape, rotor: Rotor, setting: Setting) -> Iterator[Caution]:

@@ -33,13 +33,18 @@ def _right_angles() -> np.ndarray:
     return every[np.linalg.det(every) > 0]
 
 
-@attrs.frozen(slots=False, eq=False)
+def _numbers() -> Any:
+    """An array by which a potential is compared and hashed."""
+    return attrs.field(eq=np.ndarray.tobytes)
+
+
+@attrs.frozen(slots=False)
 class Potential:
     """U = −Σ eᵢ·wells[i]·eᵢ − field·(Σ dipoleᵢ eᵢ), over the body's axes eᵢ."""
 
-    wells: np.ndarray
-    field: np.ndarray
-    dipole: np.ndarray
+    wells: np.ndarray = _numbers()
+    field: np.ndarray = _numbers()
+    dipole: np.ndarray = _numbers()
     symmetric: bool
     """Whether nothing changes as the body turns about its z."""
 
@@ -177,3 +182,7 @@ class Distribution:
         chosen = np.minimum(np.searchsorted(np.cumsum(weights), chances[:, 0]), weights.size - 1)
         cells = np.unravel_index(chosen, self._counts)
         return self._frames([cell + chance for cell, chance in zip(cells, chances.T[1:], strict=True)])[0]
+
+
+boltzmann = functools.lru_cache(maxsize=16)(Distribution)
+"""A ramp asks for the same few at each of its hundreds of moments."""

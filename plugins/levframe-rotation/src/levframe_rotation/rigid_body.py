@@ -241,12 +241,12 @@ class RigidBody(Dynamics):
         about = nearest(rotor.potential.lowest)
         flux = gas.density * gas.mean_speed / 4 * bool(gas_damping(setting))
         found = {
-            "librations": np.where(rotor.librations > 0, rotor.librations / math.tau, math.nan)[about],
+            "librations": np.where(rotor.librates, rotor.librations / math.tau, math.nan)[about],
             "rotation_temperatures": rotor.temperatures[about],
             "body_damping": flux * particle.radius**2 * self.body.friction / particle.mass,
             "rotation_damping": rotor.damping,
         }
-        if rotor.librations[:2].all() and not rotor.librations[2]:
+        if rotor.librates[:2].all() and not rotor.librates[2]:
             roll = math.sqrt(rotor.inertia[2] * si.BOLTZMANN * rotor.temperatures[2])
             found["libration_splitting"] = roll / (math.tau * math.sqrt(rotor.inertia[:2].prod()))
         if rotor.spin_axis.any():
@@ -254,8 +254,5 @@ class RigidBody(Dynamics):
         return found | {"final_spin": rotor.final_spin / math.tau if rotor.spin_axis.any() else math.nan}
 
     def modes(self, setting: Setting, forecast: Forecast) -> Iterator[tuple[float, float]]:
-        """A body that spins faster than it would librate has no such modes."""
         rotor = self.rotor(setting)
-        if np.linalg.norm(rotor.steady_spin) < rotor.librations.max():
-            held = rotor.librations > 0
-            yield from zip(rotor.librations[held] / math.tau, rotor.temperatures[held], strict=True)
+        yield from zip(rotor.librations[rotor.librates] / math.tau, rotor.temperatures[rotor.librates], strict=True)

@@ -8,15 +8,17 @@ import numpy as np
 
 from levframe.plugin import Setting, Vector, si
 
-from .dipole import electric_field
+from .dipole import mean_field
 from .feedback import LibrationDamping
 from .gas import gas_damping
 from .optics import Response, field_at
-from .orientations import Distribution, Potential, about
+from .orientations import Distribution, Potential, about, boltzmann
 from .shapes import Shape
 
 LOCKED = 7.0
 """The barrier, in kT, from which a body at rest does not start to spin."""
+_SLOW = 0.14  # A spin, over a libration's frequency, that shifts the latter by 1 %.
+_FAINT = 1e-6  # Of kT: a dipole's energy in a field that is only the rounding of the equilibrium.
 _FASTEST = 1e13  # In rad/s. It stands for a spin that nothing brakes.
 
 
@@ -53,7 +55,9 @@ class Rotor:
             recoil += np.multiply.outer(2 * si.HBAR * response.radiated_spin, coherence)
             spin = spin * (abs(spin) > 1e-9 * coherence.trace())
             torques += np.outer(response.radiated_spin + response.absorbed_spin, spin)
-        static = electric_field(setting, position)[0] if dipole.any() else np.zeros(3)
+        static = mean_field(setting, position) if dipole.any() else np.zeros(3)
+        if np.linalg.norm(dipole) * np.linalg.norm(static) < _FAINT * si.BOLTZMANN * gas.temperature:
+            static = np.zeros(3)
         flux = gas.density * gas.mean_speed / 4 * bool(gas_damping(setting))
         loops = [term for term in setting.terms.values() if isinstance(term, LibrationDamping)]
         rates = np.reshape([loop.rate for loop in loops], (-1, 3)) * [1, 1, not symmetric]
@@ -75,6 +79,11 @@ class Rotor:
         squares, vectors = np.linalg.eigh(self.potential.stiffness / np.sqrt(np.outer(self.inertia, self.inertia)))
         return np.sqrt(squares * (squares > 1e-9 * squares.max()))[nearest(vectors)]
 
+    @property
+    def librates(self) -> np.ndarray:
+        """Whether each of those is a line of the steady state. A spin ω moves one to about √(Ω² + ω²)."""
+        return self.librations > np.linalg.norm(self.steady_spin) / _SLOW
+
     def recoil_diffusion(self, squares: np.ndarray) -> np.ndarray:
         each = np.einsum("iab,jab->ij", self.recoil, squares)
         return each.sum(axis=1) - each.diagonal()
@@ -95,7 +104,7 @@ class Rotor:
         if driven and spin.any() and not self.driven_axes[inertia.argmax()]:
             inertia = np.ptp(inertia) * self.driven_axes
         potential = self.potential.spinning(inertia, spin) if spin.any() else self.potential
-        return Distribution(potential, si.BOLTZMANN * temperature)
+        return boltzmann(potential, si.BOLTZMANN * temperature)
 
     @property
     def driven_axes(self) -> np.ndarray:
@@ -149,7 +158,9 @@ class Rotor:
             shares, along = squares @ axis @ axis, squares @ axis
             torque = float((along * self.torques).sum())
             friction = float(shares @ (self.inertia * self.damping))
-            rate = min(torque / friction, _FASTEST) if friction else _FASTEST
+            rate, last = min(torque / friction, _FASTEST) if friction else _FASTEST, rate
+            if abs(rate - last) < 1e-4 * rate:
+                break
         return Running(torque, friction, float(shares @ self.inertia), shares)
 
     @property

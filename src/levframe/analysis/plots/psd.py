@@ -98,7 +98,8 @@ def result_lines(result: xr.Dataset, particle: int, frame: SecularFrame | None) 
     whole = frame is not None and frame.orbit.centre.shape[0] == len(names_of(result))
     for letter in np.atleast_1d(result["axis"].values).tolist():
         spectrum = spectra.sel(axis=letter) if "axis" in spectra.dims else spectra
-        if frame is not None and whole:
+        # Variables that the motion drives, as a cavity's field, move the lines away from the trap's own modes.
+        if frame is not None and whole and not frame.orbit.field.probe.schedule.having("gather"):
             fit, aliased = _predicted_fit(
                 spectrum, frame.modes.frequencies, frame.modes.vectors[:, particle, "xyz".index(letter)]
             )

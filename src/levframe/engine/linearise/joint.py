@@ -168,6 +168,10 @@ class Source:
     """As from `noise.equivalent_diffusion`, over the period of the modes."""
 
 
+class Restless(TooLarge):
+    """Variables that the motion drives, and that push it, come to no rest. The motion without them tells nothing."""
+
+
 class Joint:
     """`orbit` is where the particles and the variables settle together. `left_out` says, by path, why a term is.
 
@@ -181,11 +185,13 @@ class Joint:
         """The fastest growth among all that each (particle, axis) is tied to, if the variables act back."""
         self._joined: JointSystem | None = None
         self._bare: Modes | None = None
+        self.restless = False
         slots = self.coupling.slots
         try:
             self.modes = self._with_variables() if slots else normal_modes(orbit.floquet)
         except (*UNSOLVED, NotLinear) as error:
             self.left_out |= dict.fromkeys((slot.path for slot in slots), str(error))
+            self.restless = isinstance(error, Restless)
             self.coupling, self.modes = Coupling(orbit, ()), normal_modes(orbit.floquet)
             self.sources, self.growth, self._joined, self._bare = {}, None, None, None
         self.orbit = self.coupling.orbit
@@ -331,7 +337,8 @@ def _settled(coupling: Coupling) -> Coupling:
         coupling = Coupling(found, coupling.slots)
         if not halvings and abs(found.centre - orbit.centre).max() <= _SETTLED * max(abs(orbit.centre).max(), 1e-7):
             return coupling
-    raise TooLarge("no state was found in which the particles and its variables are both at rest")
+    failure = Restless if coupling.acts_back else TooLarge
+    raise failure("no state was found in which the particles and its variables are both at rest")
 
 
 def _newtons_step(coupling: Coupling) -> np.ndarray:

@@ -324,7 +324,7 @@ class Schedule:
     @functools.cached_property
     def usual_flags(self) -> set[int]:
         """The rows of the flags that are set so often that the steps have a version with these alone."""
-        names = ((slot, name) for slot in self.slots for name in getattr(slot.model, "usual_flags", ()))
+        names = ((slot, name) for slot in self.slots for name in slot.model.usual_flags)
         return {self.rows[f"{slot.name}__{name}_flag"] for slot, name in names if (name, FLAG) in slot.shape}
 
     @functools.cached_property
