@@ -1,6 +1,12 @@
 from importlib import import_module
 
+import attrs
 import pytest
+
+import levframe
+from levframe.engine.schedule import Pool, Setup, assemble
+from levframe.forecast.results import Results
+from levframe.plugin import Bath, check, kernel, option, quantity
 
 RELEASED = {
     "levframe": """
@@ -30,3 +36,28 @@ RELEASED = {
 @pytest.mark.parametrize("module", RELEASED)
 def test_every_name_of_the_first_release_imports(module):
     assert [name for name in RELEASED[module].split() if not hasattr(import_module(module), name)] == []
+
+
+def test_a_plugin_may_keep_keys_and_helpers_whose_names_later_became_hooks(paul):
+    @attrs.frozen
+    class Old(Bath):
+        """Written before a bath could have axes, modes or results."""
+
+        model = "old"
+        axes: str = option("xy")
+        modes: int = option(3)
+        companions: int = option(0)
+        reported: bool = option(True)
+        rate: float = quantity("1/s", 1.0)
+
+        def results(self):
+            return self.rate
+
+        @kernel
+        def damping(s, c):
+            return c.rate, c.rate, c.rate
+
+    check(Old())
+    setup = Setup(attrs.evolve(levframe.load(paul), baths={"old": Old()}))
+    schedule, _ = assemble(setup, setup.active(), 1e-6, Pool())
+    assert not schedule.having("axes") and not Results(setup, schedule, 1e-6).wanted

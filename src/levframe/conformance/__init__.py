@@ -9,7 +9,7 @@ from levframe.plugin.matter.gas import Gas
 from levframe.plugin.matter.material import Material, SpectralSource
 from levframe.plugin.matter.particle import Particle
 from levframe.plugin.registry import describe_error, registry
-from levframe.plugin.terms import Beam, Term
+from levframe.plugin.terms import Beam, Term, overrides
 
 from .behaviour import term_problems
 from .bench import Bench
@@ -83,5 +83,6 @@ def _problems(model: Any, kind: type, bench: Bench, vectorises: bool) -> Iterato
 
 
 def _parts(model: Term, bench: Bench) -> Iterator[Term]:
-    for term in (model, *model.companions(bench.setting(model))):
+    companions = model.companions(bench.setting(model)) if overrides(type(model), "companions") else ()
+    for term in (model, *companions):
         yield from (part for part, _ in term.beam_parts(bench.setting(term))) if term.per_beam else [term]

@@ -99,7 +99,7 @@ def _trial_problems(term: Term, setting: Setting, constants: dict[str, Any], tri
         light = functions.get("intensity")
         if light and (mismatch := _mismatch(lambda s: light(s)[0], lambda s: light(s)[1:], 1, states)):
             yield f"gradient: the last three values of `intensity` are not the gradient of the first: {mismatch}"
-        if "pair_force" in functions and getattr(term, "reciprocal", True):
+        if "pair_force" in functions and getattr(type(term), "reciprocal", True):
             backs = (_call(term, "pair_force", constants, given | {"other": s}, partner) for s in states)
             if not np.allclose(list(map(functions["pair_force"], states)), np.negative(list(backs)), 1e-9, 0):
                 yield "third law: `pair_force` must change sign when the two particles are exchanged"

@@ -7,7 +7,7 @@ import numpy as np
 
 from levframe.engine.schedule import Schedule, Setup, Slot
 from levframe.plugin import Forecast, si
-from levframe.plugin.terms import Term
+from levframe.plugin.terms import overrides
 from levframe.scenario.report_names import added_keys
 
 
@@ -19,8 +19,8 @@ class Results:
         self.skipped: list[str] = []
         self._setup, self._dt = setup, dt
         self._names = {(path, key): name for name, each in self.added.items() for path, key in each["terms"].items()}
-        self._reporting = [slot for slot in schedule.slots if slot.model.results is not Term.results]
-        self._with_modes = [slot for slot in schedule.slots if slot.model.modes is not Term.modes]
+        self._reporting = [slot for slot in schedule.slots if overrides(slot.model, "results")]
+        self._with_modes = [slot for slot in schedule.slots if overrides(slot.model, "modes")]
 
     @property
     def wanted(self) -> bool:

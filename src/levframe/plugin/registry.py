@@ -17,7 +17,7 @@ from .hooks import FAMILIES
 from .importing import anchor, import_file
 from .keys.errors import InputError, PluginWarning, choices
 from .matter.material import Material
-from .terms import Term
+from .terms import Term, overrides
 
 
 @attrs.frozen
@@ -170,7 +170,7 @@ def _vet(model: Any, base: type, hook: str) -> None:
     if issubclass(model, Term):
         defined = {name: function for name in model.kernel_functions if (function := model.function(name))}
         delegates = model.per_beam and model.beam_parts is not Term.beam_parts
-        delegates |= model.companions is not Term.companions or not model.kernel_functions
+        delegates |= overrides(model, "companions") or not model.kernel_functions
         if not (delegates or defined.keys() - {"holds", *in_stages("report")}):
             raise TypeError(f"{model.__name__} must define the kernel function {model.kernel_functions[0]}")
         for name, function in defined.items():

@@ -4,6 +4,7 @@ A subclass defines some of the kernel functions that its base class lists, each 
 They take one particle's `State` and the term's constants, and return contributions; only the integrator moves state.
 """
 
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -26,6 +27,8 @@ from .reported import Reported
 from .state import Constants, State
 
 FAST_STATE = frozenset({"t", "x", "y", "z", "vx", "vy", "vz", "grad_x", "grad_y", "grad_z", "cos", "sin"})
+_ADDED_FUNCTIONS = "torque", "axes", "pair_values"
+"""A plugin for the first release may have a key or a method of such a name."""
 
 
 @attrs.frozen
@@ -166,7 +169,10 @@ class Term:
         """The kernel function of that name, if the term has it."""
         if name not in cls.kernel_functions or is_outdated(cls, name):
             return None
-        return getattr(cls, name, None)
+        found = getattr(cls, name, None)
+        if name in _ADDED_FUNCTIONS and not (inspect.isfunction(found) and found.__code__.co_varnames[:1] != ("self",)):
+            return None
+        return found
 
     @property
     def strength_keys(self) -> tuple[str, ...]:
@@ -176,6 +182,18 @@ class Term:
     def apparatus_outline(self) -> Outline | None:
         """What the lab draws for this term, if anything."""
         return None
+
+
+def overrides(model: type, method: str) -> bool:
+    """Whether it has its own version of a method of `Term`, and not a key or a helper that only shares the name."""
+    own, usual = getattr(model, method), getattr(Term, method)
+    if own is usual or not inspect.isfunction(own):
+        return False
+    try:
+        inspect.signature(own).bind(*range(usual.__code__.co_argcount))
+    except TypeError:
+        return False
+    return True
 
 
 @attrs.frozen

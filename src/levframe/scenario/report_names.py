@@ -52,7 +52,7 @@ def added_keys(scenario: Scenario) -> dict[str, AddedKey]:
     """A key that the report has already, or that two terms give for one particle, gets its term's path in front."""
     givers: dict[str, dict[str, Any]] = {}
     for path, term in scenario.terms():
-        for key in term.reported:
+        for key in term.reported if isinstance(term.reported, dict) else ():
             if not (isinstance(key, str) and key.isidentifier()):
                 raise InputError(path, f"the model {term.model!r} reports {key!r}, which is not a plain name")
             givers.setdefault(key, {})[path] = term

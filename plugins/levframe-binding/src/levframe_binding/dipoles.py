@@ -7,22 +7,10 @@ plain Python alike.
 import math
 from typing import TypeAlias
 
-from levframe.plugin import LightField, Particle, Vector, cos, kernel, si, sin, sqrt
+from levframe.plugin import LightField, Vector, cos, kernel, si, sin, sqrt
 
 Phasor: TypeAlias = tuple[complex, complex, complex]
 _COULOMB = 1 / (4 * math.pi * si.EPSILON_0)
-
-
-def polarizability(particle: Particle, wavenumber: float) -> complex:
-    """Clausius and Mossotti's, with the reaction of its own radiation, and with the light that it turns to heat."""
-    static = particle.radius**3 * particle.contrast / _COULOMB
-    if not static.imag:
-        in_shell = particle.shell.background_absorption if particle.shell else None
-        area = particle.background_absorption * particle.volume
-        if in_shell is not None:
-            area += (in_shell - particle.background_absorption) * (particle.volume - particle.active_volume)
-        static += 1j * si.EPSILON_0 * area / wavenumber
-    return static / (1 - 2j / 3 * wavenumber**3 * _COULOMB * static)
 
 
 @kernel

@@ -20,7 +20,7 @@ from levframe.plugin import (
 )
 
 from . import doubts
-from .dipoles import Phasor, binding_energy, binding_force, induced, polarizability
+from .dipoles import Phasor, binding_energy, binding_force, induced
 from .pairs import MODEL, NEIGHBOURS, Bead, Pair, has_field
 
 Numbers = tuple[float, ...]
@@ -74,7 +74,7 @@ class OpticalBinding(PairForce):
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         wavenumber = math.tau / setting.beam.wavelength
-        alpha = polarizability(setting.particle, wavenumber)
+        alpha = setting.particle.polarizability(setting.beam.wavelength)
         return {"alpha": (alpha.real, alpha.imag), "wavenumber": wavenumber}
 
     @classmethod

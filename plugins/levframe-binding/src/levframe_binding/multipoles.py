@@ -7,8 +7,6 @@ import numpy as np
 
 from levframe.plugin import Particle, si
 
-from .dipoles import polarizability
-
 _LARGEST = 3.0  # kR beyond which a dipole has nothing to do with the sphere.
 
 
@@ -24,7 +22,7 @@ def amplitude_error(particle: Particle, wavenumber: float, cosine: float, in_pla
         return float(size > _LARGEST)
     index = cmath.sqrt((1 + 2 * contrast) / (1 - contrast))  # Of a coated sphere too.
     electric, magnetic = (np.array(each) for each in miepython.coefficients(index.conjugate(), size))
-    dipole = -1j * wavenumber**3 * polarizability(particle, wavenumber) / (6 * math.pi * si.EPSILON_0)
+    dipole = -1j * wavenumber**3 * particle.polarizability(math.tau / wavenumber) / (6 * math.pi * si.EPSILON_0)
     electric[0] -= dipole
     across = along = 0j
     earlier, pi = 0.0, 1.0  # Bohren and Huffman, eqs. 4.47 and 4.74.

@@ -10,7 +10,7 @@ import numpy as np
 
 from levframe.plugin import Beam, Forecast, Setting, evaluate, si
 
-from .dipoles import binding_force, green, induced, polarizability
+from .dipoles import binding_force, green, induced
 
 MODEL = "optical_binding"
 NEIGHBOURS = 8
@@ -91,7 +91,7 @@ class Bead:
         return found
 
     def alpha(self, light: Light) -> complex:
-        return polarizability(self.setting.particle, light.wavenumber)
+        return self.setting.particle.polarizability(math.tau / light.wavenumber)
 
     @property
     def axes(self) -> np.ndarray:

@@ -16,7 +16,7 @@ _CHARGE = si.ELEMENTARY_CHARGE
 
 
 def electrodes(setting: Setting) -> list[Force]:
-    return [term for term in setting.terms.values() if isinstance(term, Force) and term.electric]
+    return [term for term in setting.terms.values() if isinstance(term, Force) and type(term).electric is True]
 
 
 def dipole_terms(path: str, moment: float, setting: Setting) -> Iterator[Force]:

@@ -32,18 +32,12 @@ class Response:
         susceptibility = np.r_[shape.susceptibility((1 + 2 * contrast) / (1 - contrast)), 3 * contrast]
         static = si.EPSILON_0 * particle.volume * susceptibility.astype(complex)
         if not contrast.imag:
-            static += 1j * si.EPSILON_0 * _absorbing_area(particle) / k
+            static += 1j * si.EPSILON_0 * particle.background_area / k
         reaction = k**3 / (6 * math.pi * si.EPSILON_0)
         dressed = static / (1 - 1j * reaction * static)
         absorbing = (static.imag / abs(1 - 1j * reaction * static) ** 2)[:3]
         radiated = reaction / 4 * abs(np.roll(dressed[:3], 1) - np.roll(dressed[:3], 2)) ** 2
         return cls(dressed[:3], dressed[3], radiated, (absorbing.sum() - absorbing) / 4)
-
-
-def _absorbing_area(particle: Particle) -> float:
-    shell = particle.shell.background_absorption if particle.shell else None
-    outer = particle.background_absorption if shell is None else shell
-    return particle.background_absorption * particle.active_volume + outer * (particle.volume - particle.active_volume)
 
 
 def is_uniform(beam: Beam) -> bool:

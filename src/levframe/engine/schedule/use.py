@@ -9,7 +9,9 @@ import attrs
 from levframe.plugin import InputError, Setting
 from levframe.plugin.keys.errors import under
 from levframe.plugin.registry import describe_error
-from levframe.plugin.terms import Term
+from levframe.plugin.terms import Term, overrides
+
+_BRINGING = "companions", "replacements"
 
 
 class UseKey(NamedTuple):
@@ -73,9 +75,10 @@ def with_companions(uses: list[Use]) -> list[Use]:
     added: dict[tuple[Any, ...], Use] = {}
     replaced: dict[tuple[str, str], str] = {}
     for owner in uses:
-        if type(owner.term).companions is Term.companions and type(owner.term).replacements is Term.replacements:
+        asked = {method: owner.ask(method) for method in _BRINGING if overrides(type(owner.term), method)}
+        if not asked:
             continue
-        companions, replacements = owner.ask("companions"), owner.ask("replacements")
+        companions, replacements = (asked.get(method) or {name: {} for name in owner.settings} for method in _BRINGING)
         for name, setting in owner.settings.items():
             for path in replacements[name]:
                 if path not in setting.terms or path.startswith(("beams.", "dynamics.")):

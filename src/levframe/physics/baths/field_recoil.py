@@ -9,7 +9,7 @@ import numpy as np
 
 from levframe.plugin import Bath, Constants, Forecast, LightField, Setting, State, Vector, kernel, si
 
-from ..optics.dipole import cross_term_doubts, mie_polarizability, polarizability, product
+from ..optics.dipole import cross_term_doubts, mie_polarizability, product
 from ..optics.frame import Focus, place
 from ..optics.fringes import Fringes, are_coaxial, quadratures, siblings
 from ..optics.interpolation import has_near_values, near_values
@@ -45,7 +45,7 @@ class DipoleRecoil(Part):
     """S_i ∝ σ_sca (2|E|² − |E_i|²)/5 + σ_ext |∂_i E|²/k²."""
 
     def polarizability(self, setting: Setting) -> complex:
-        return polarizability(setting.particle, setting.beam.wavelength)
+        return setting.particle.polarizability(setting.beam.wavelength)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
         k, alpha = math.tau / setting.beam.wavelength, self.polarizability(setting) / si.EPSILON_0

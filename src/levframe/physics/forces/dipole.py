@@ -6,7 +6,7 @@ import attrs
 from levframe.plugin import Constants, Force, Forecast, LightField, Setting, State, Vector, kernel
 
 from ..beams.interference import interference
-from ..optics.dipole import cross_term_doubts, mie_polarizability, polarizability, product
+from ..optics.dipole import cross_term_doubts, mie_polarizability, product
 from ..optics.fringes import are_coaxial, siblings
 from .dipole_limits import size_warnings
 
@@ -21,7 +21,7 @@ class Dipole(Force):
     references = ("Chaumet and Nieto-Vesperinas, Opt. Lett. 25, 1065 (2000) (second-hand)",)
 
     def constants(self, setting: Setting) -> dict[str, Any]:
-        alpha = polarizability(setting.particle, setting.beam.wavelength)
+        alpha = setting.particle.polarizability(setting.beam.wavelength)
         return {"alpha": (alpha.real, alpha.imag)}
 
     def warnings(self, setting: Setting) -> Iterator[str]:

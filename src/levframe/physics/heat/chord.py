@@ -7,7 +7,7 @@ import attrs
 from levframe.plugin import Caution, Constants, Forecast, Setting, State, Vector, exp, kernel, lookup
 
 from .balance import NOTABLE
-from .laser import Laser, background_area, settled
+from .laser import Laser, settled
 from .mie import field_doubts
 from .saturation import STRETCH, ion_constants, net_absorption, shares_ions, transitions
 
@@ -40,7 +40,7 @@ class Chord(Laser):
         return ion_constants(particle, setting.beam.wavelength) | {
             "chord": 4 / 3 * particle.core_radius,
             "active_area": math.pi * particle.core_radius**2,
-            "background": -area * math.expm1(-background_area(particle) / area),
+            "background": -area * math.expm1(-particle.background_area / area),
         }
 
     @kernel

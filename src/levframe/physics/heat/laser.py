@@ -13,7 +13,6 @@ import numpy as np
 from levframe.plugin import Caution, Forecast, Particle, Setting, State, ThermalChannel
 
 from ..estimates import path_of
-from ..optics.sphere import background_area
 from .balance import NOTABLE, Power
 from .emission import HC, reciprocity_doubts
 from .placeholders import placeholder_doubts
@@ -50,7 +49,7 @@ class Laser(ThermalChannel):
         if not has_lossy_index(particle):
             return
         implied = _mie_absorption(particle.contrast, particle.radius, wavelength)
-        used = background_area(particle) / particle.volume
+        used = particle.background_area / particle.volume
         if not 0.8 * implied <= used <= 1.25 * implied:
             remedy = "Set `background_absorption`" + ', or the model "mie"' * (not particle.absorption)
             yield Caution(

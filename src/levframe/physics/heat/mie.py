@@ -31,7 +31,7 @@ from ..optics.responses import light_inside
 from ..optics.sphere import WEAK, Sphere, plane_wave_area
 from ..optics.tables import inside_table
 from .balance import NOTABLE, settles_with
-from .laser import Laser, background_area, has_lossy_index, lights, settled
+from .laser import Laser, has_lossy_index, lights, settled
 from .saturation import STRETCH, ion_constants, net_absorption, transitions
 
 FAR_OFF = 0.2
@@ -188,7 +188,7 @@ def _in_a_plane_wave(particle: Particle, wavelength: float) -> tuple[float, floa
     strongest = float(particle.active_absorption(wavelength, particle.t_int)[0, 0])
     inside = enhancement(0.0)
     shading = max(inside / enhancement(strongest) - 1, 0.0) / strongest if strongest > 0 else 0.0
-    background = plane_wave_area(sphere.absorbed) / k**2 if _by_index(particle) else background_area(particle)
+    background = plane_wave_area(sphere.absorbed) / k**2 if _by_index(particle) else particle.background_area
     return inside, shading, background
 
 

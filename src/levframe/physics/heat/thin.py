@@ -8,7 +8,7 @@ import numpy as np
 
 from levframe.plugin import Caution, Constants, Forecast, Particle, Setting, State, Vector, kernel, lookup
 
-from .laser import Laser, background_area, reached
+from .laser import Laser, reached
 from .mie import field_doubts
 from .saturation import STRETCH, ion_constants, net_absorption, shares_ions, stretched_table, transitions
 
@@ -35,7 +35,7 @@ class Thin(Laser):
         if particle.absorption and not shares_ions(particle):
             # Stored runs continue with one table of the product, which differs slightly from the product of two.
             ions |= {"absorption": _cooling(particle, setting.beam.wavelength), "efficiency": _ONES}
-        return ions | {"active_volume": particle.active_volume, "background": background_area(particle)}
+        return ions | {"active_volume": particle.active_volume, "background": particle.background_area}
 
     @kernel
     def power(s: State, c: Constants, pooled: Vector | None = None) -> float:
@@ -50,7 +50,7 @@ class Thin(Laser):
         yield from super().warnings(setting)
         particle = setting.particle
         active = particle.active_absorption(setting.beam.wavelength, reached(setting)).max()
-        depth = max(active * 4 / 3 * particle.core_radius, background_area(particle) / (math.pi * particle.radius**2))
+        depth = max(active * 4 / 3 * particle.core_radius, particle.background_area / (math.pi * particle.radius**2))
         if depth > 0.1:
             excess = depth / -math.expm1(-depth) - 1
             yield Caution(f'the optical depth is {depth:.2g}, which is not thin: use the model "chord"', excess)

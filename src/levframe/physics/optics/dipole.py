@@ -3,23 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from levframe.plugin import Caution, Forecast, InputError, Particle, Setting, kernel, si
+from levframe.plugin import Caution, Forecast, Setting, kernel, si
 
 from ..estimates import light_of
 from .fringes import are_coaxial, siblings
-from .sphere import Sphere, background_area
+from .sphere import Sphere
 
 Phasor = tuple[complex, complex, complex]
-
-
-def polarizability(particle: Particle, wavelength: float) -> complex:
-    """Clausius and Mossotti's, with the reaction of its own radiation, and with the light that it turns to heat."""
-    if particle.refractive_index is None:
-        raise InputError("particle.refractive_index", "is needed for a force from light; the material gives none")
-    k, static = math.tau / wavelength, 4 * math.pi * si.EPSILON_0 * particle.radius**3 * particle.contrast
-    if not static.imag:
-        static += 1j * si.EPSILON_0 * background_area(particle) / k
-    return static / (1 - 1j * k**3 * static / (6 * math.pi * si.EPSILON_0))
 
 
 def mie_polarizability(setting: Setting) -> complex:

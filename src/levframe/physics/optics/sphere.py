@@ -14,13 +14,6 @@ WEAK = 1e-8
 """An imaginary index at which absorption is proportional to it."""
 
 
-def background_area(particle: Particle) -> float:
-    """The parasitic absorption cross section of an optically thin particle."""
-    shell = particle.shell.background_absorption if particle.shell else None
-    outer = particle.background_absorption if shell is None else shell
-    return particle.background_absorption * particle.active_volume + outer * (particle.volume - particle.active_volume)
-
-
 @attrs.frozen
 class Sphere:
     """Arrays of coefficients have the shape (2, order): those of the electric multipoles, then the magnetic."""
@@ -52,10 +45,10 @@ class Sphere:
                 f"is {LARGEST:g}, a radius of {LARGEST / k * 1e6:.3g} µm. For a trap of measured frequencies, use the "
                 "force `harmonic`",
             )
-        if sphere.index.imag or (sphere.shell_index or 0j).imag or not background_area(particle):
+        if sphere.index.imag or (sphere.shell_index or 0j).imag or not particle.background_area:
             return sphere
         slope = plane_wave_area(sphere.lossier(WEAK, WEAK).absorbed) / WEAK
-        loss = background_area(particle) * k**2 / slope
+        loss = particle.background_area * k**2 / slope
         return sphere.lossier(loss, loss)
 
     def lossier(self, core: float, shell: float = 0.0) -> "Sphere":

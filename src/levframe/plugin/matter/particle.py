@@ -189,6 +189,20 @@ class Particle:
         return (permittivity - 1) / (permittivity + 2)
 
     @property
+    def background_area(self) -> float:
+        """The parasitic absorption cross section of an optically thin particle."""
+        shell = self.shell.background_absorption if self.shell else None
+        outer = self.background_absorption if shell is None else shell
+        return self.background_absorption * self.active_volume + outer * (self.volume - self.active_volume)
+
+    def polarizability(self, wavelength: float) -> complex:
+        """Clausius and Mossotti's, with the reaction of its own radiation, and with the light that it turns to heat."""
+        k, static = math.tau / wavelength, 4 * math.pi * si.EPSILON_0 * self.radius**3 * self.contrast
+        if not static.imag:
+            static += 1j * si.EPSILON_0 * self.background_area / k
+        return static / (1 - 1j * k**3 * static / (6 * math.pi * si.EPSILON_0))
+
+    @property
     def surface_factor(self) -> float:
         """What multiplies the quantum efficiency: 1 − surface_quenching · exp(−thickness/quenching_length)."""
         exposed = math.exp(-self.shell.thickness / self.shell.quenching_length) if self.shell else 1.0
