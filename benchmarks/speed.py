@@ -28,7 +28,7 @@ CONTESTS = {
     "Hybrid, 1024 replicas": (hybrid, 1024, {"ours": 4e5, "plain_c": 5e4, "jax_scan": 5e4, "openmm_cpu": 5e4}),
     "Elliptical hybrid, 1024 replicas": (elliptical, 1024, {"ours": 4e5, "plain_c": 5e4}),
     "Pump-down, 1024 replicas": (pump_down, 1024, {"ours": 2e5, "plain_c": 2e5}),
-    "Lens with recoil and three delayed loops, 1024 replicas": (cooled_lens, 1024, {"ours": 2e5, "plain_c": 5e4}),
+    "Lens with recoil and three delayed loops, 1024 replicas": (cooled_lens, 1024, {"ours": 2e5, "plain_c": 2e5}),
     "Cooled chain of five, 256 replicas": (cooled_chain, 256, {"ours": 4e5, "plain_c": 5e4}),
     "Cavity, 1024 replicas": (cavity, 1024, {"ours": 1e5, "plain_c": 5e4}),
     "Rotor, 1024 replicas": (rotor, 1024, {"ours": 1e5, "plain_c": 1e5}),

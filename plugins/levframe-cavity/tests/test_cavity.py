@@ -314,7 +314,7 @@ def test_beyond_the_limit_and_off_a_node_there_is_no_equilibrium_to_call_stable(
 
 
 def test_a_bare_phase_in_degrees_is_refused():
-    with pytest.raises(InputError, match=r"dynamics\.cavity\.phase"):
+    with pytest.raises(InputError, match=r"dynamics\.cavity\.phase.*90 deg"):
         scenario(phase=90)
 
 

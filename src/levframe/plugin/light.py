@@ -51,7 +51,7 @@ class CoherentBeam(Beam):
         "", 0.0, minimum=-1, maximum=1, help="Stokes s₃: 0 is linear, and 1 is circular with its spin along `direction`"
     )
     source: str | None = option(None, help="Beams that name the same one interfere. Default: this one does not")
-    phase: float = quantity("rad", 0.0, plausible=(0, 13), help="Of the field at the focus, as e^(i·phase − iωt)")
+    phase: float = quantity("rad", 0.0, help="Of the field at the focus, as e^(i·phase − iωt)")
 
     intensity: ClassVar[Any] = staticmethod(_intensity)
 

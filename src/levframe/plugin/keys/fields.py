@@ -98,6 +98,7 @@ class Quantity:
             likely = [
                 f'"{number:g} {p}{self.unit}"' for p, scale in scaled.items() if low <= abs(number) * scale <= high
             ]
+            likely = [f'"{number:g} deg"'] if self.unit == "rad" else likely
             hint = f"Did you mean {' or '.join(likely)}? " if likely else ""
             raise ValueError(
                 f"a bare number is SI, so this is {self.show(number)}. {hint}"
